@@ -1,0 +1,31 @@
+"""Clean 3D scans with multivariate medians."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Public names load on first use, so that `shapemed --help` imports neither NumPy nor numba.
+_HOMES = {
+    "FormatError": "errors",
+    "ShapemedError": "errors",
+    "ShapemedWarning": "errors",
+    "use_threads": "_parallel",
+}
+__all__ = sorted(_HOMES)
+
+if TYPE_CHECKING:
+    from shapemed._parallel import use_threads as use_threads
+    from shapemed.errors import FormatError as FormatError
+    from shapemed.errors import ShapemedError as ShapemedError
+    from shapemed.errors import ShapemedWarning as ShapemedWarning
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'shapemed' has no attribute {name!r}")
+    return getattr(import_module(f"shapemed.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
