@@ -10,6 +10,8 @@ _HOMES = {
     "FormatError": "errors",
     "ShapemedError": "errors",
     "ShapemedWarning": "errors",
+    "local_filter": "filter",
+    "median": "medians.location",
     "use_threads": "_parallel",
 }
 __all__ = sorted(_HOMES)
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
     from shapemed.errors import FormatError as FormatError
     from shapemed.errors import ShapemedError as ShapemedError
     from shapemed.errors import ShapemedWarning as ShapemedWarning
+    from shapemed.filter import local_filter as local_filter
+    from shapemed.medians.location import median as median
 
 
 def __getattr__(name: str) -> Any:

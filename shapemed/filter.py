@@ -1,0 +1,155 @@
+"""The local filter: a selector says who is near, and an aggregator says what they agree on."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shapemed._arrays import Floats, Integers, as_count, as_floats
+from shapemed._parallel import map_chunks, use_threads
+from shapemed._progress import stage
+from shapemed.errors import ShapemedError
+from shapemed.medians.checks import as_weights
+from shapemed.medians.methods import METHODS, look_up
+from shapemed.selectors.base import Neighborhoods, Selector
+
+Aggregator = Callable[[Floats, Floats], ArrayLike]
+
+_LARGEST_CHUNK = 4096
+_PROBES = 5
+
+
+def local_filter(
+    values: ArrayLike, selector: Selector, aggregator: str | Aggregator = "l1", *, iterations: int = 1
+) -> Floats:
+    """Replace each value by the median of the values in its neighbourhood.
+
+    Parameters
+    ----------
+    values : array, shape (N,) or (N, d)
+        One value for each element of the selector's domain. A value that holds NaN is missing.
+    selector : Selector
+        Gives the members of each neighbourhood, and their weights.
+    aggregator : str or callable
+        A method of `median`, or a function ``aggregator(samples, weights)`` that returns one value. It is given the
+        members' values, shape (n,) or (n, d) like `values`, and their positive weights, shape (n,), with n at
+        least 1. It is called on the calling thread, in the order of the elements.
+    iterations : int
+        How many times to filter. Each pass reads the result of the one before, with the same selector.
+
+    Returns
+    -------
+    float64 array of the shape of `values`
+        The same on any number of threads.
+
+    Notes
+    -----
+    Members that are missing or weigh nothing are left out. An element with no member left keeps its value. So a missing
+    value is filled if it has a known neighbour, and stays NaN if it has none.
+    """
+    array = _as_values(values, selector)
+    iterations = as_count(iterations, "iterations", minimum=0)
+    method = METHODS["l1"] if callable(aggregator) else look_up(METHODS, aggregator, "aggregator")
+    rows = array.reshape(len(array), int(np.prod(array.shape[1:])))
+    if iterations == 0 or len(rows) == 0:
+        return array.copy()
+    chunk_size = min(method.chunk_size(_typical_size(selector), rows.shape[1]), _LARGEST_CHUNK)
+    for _ in range(iterations):
+        with stage(1 / iterations):
+            rows = _filter_once(rows, array.shape[1:], selector, aggregator, chunk_size)
+    return rows.reshape(array.shape)
+
+
+def aggregate(values: Floats, neighborhoods: Neighborhoods, method: str = "l1") -> Floats:
+    """The median (n, d) of `values` (M, d) over each neighbourhood, on this thread and without any check.
+
+    Members that hold NaN or weigh nothing are left out, and a neighbourhood without any other gives NaN.
+    """
+    return METHODS[method].apply(values, neighborhoods.offsets, neighborhoods.indices, neighborhoods.weights)
+
+
+def _filter_once(
+    rows: Floats, value_shape: tuple[int, ...], selector: Selector, aggregator: str | Aggregator, chunk_size: int
+) -> Floats:
+    result = np.empty_like(rows)
+
+    def work(start: int, stop: int) -> None:
+        neighborhoods = _select(selector, start, stop)
+        if callable(aggregator):
+            result[start:stop] = _call_on_each(aggregator, rows, value_shape, neighborhoods, rows[start:stop])
+        else:
+            found = aggregate(rows, neighborhoods, aggregator)
+            result[start:stop] = np.where(np.isnan(found), rows[start:stop], found)
+
+    if callable(aggregator):
+        with use_threads(1):  # it holds the GIL anyway, and so it need not be safe for threads
+            map_chunks(work, len(rows), chunk_size)
+    else:
+        map_chunks(work, len(rows), chunk_size)
+    return result
+
+
+def _call_on_each(
+    aggregator: Aggregator, rows: Floats, value_shape: tuple[int, ...], neighborhoods: Neighborhoods, own: Floats
+) -> Floats:
+    """What a user's function makes of each neighbourhood, or the row of `own` for one that is empty."""
+    offsets, indices, _, weights = neighborhoods
+    if weights is None:
+        weights = np.ones(len(indices))
+    samples = rows[indices]
+    usable = (weights > 0) & ~np.isnan(samples).any(axis=1)
+    samples, weights = samples[usable].reshape(-1, *value_shape), weights[usable]
+    offsets = np.concatenate([[0], np.cumsum(usable)])[offsets]
+    result = own.copy()
+    for row in np.flatnonzero(np.diff(offsets)):
+        members = slice(offsets[row], offsets[row + 1])
+        value = as_floats(aggregator(samples[members], weights[members]), "the aggregator's result")
+        if value.shape != value_shape:
+            raise ShapemedError(f"the aggregator must return one value of shape {value_shape}, not {value.shape}")
+        result[row] = value.ravel()
+    return result
+
+
+def _as_values(values: ArrayLike, selector: Selector) -> Floats:
+    if not isinstance(selector, Selector):
+        raise ShapemedError(f"selector must have the methods select and __len__, which {type(selector).__name__} lacks")
+    array = as_floats(values, "values")
+    if array.ndim not in (1, 2) or 0 in array.shape[1:]:
+        raise ShapemedError(f"values must have shape (N,) or (N, d), not {array.shape}")
+    if len(array) != len(selector):
+        raise ShapemedError(f"there are {len(array)} values, but the selector's domain has {len(selector)} elements")
+    if np.isinf(array).any():
+        raise ShapemedError("values must be finite, or NaN where they are missing, but one is infinite")
+    return array
+
+
+def _typical_size(selector: Selector) -> int:
+    """The most members among a few neighbourhoods across the domain."""
+    places = np.unique((np.arange(_PROBES) * 2 + 1) * len(selector) // (2 * _PROBES)).tolist()
+    return max(len(_select(selector, place, place + 1).indices) for place in places)
+
+
+def _select(selector: Selector, start: int, stop: int) -> Neighborhoods:
+    """`selector.select`, checked, because kernels read wherever its indices point."""
+    found = selector.select(start, stop)
+    if not isinstance(found, Neighborhoods):
+        raise ShapemedError(f"the selector must return Neighborhoods, not {type(found).__name__}")
+    offsets, indices = _as_indices(found.offsets, "offsets"), _as_indices(found.indices, "indices")
+    if len(offsets) != stop - start + 1:
+        raise ShapemedError(f"the selector must give {stop - start + 1} offsets for this chunk, not {len(offsets)}")
+    if offsets[0] != 0 or offsets[-1] != len(indices) or (offsets[1:] < offsets[:-1]).any():
+        raise ShapemedError(f"the selector's offsets must rise from 0 to the number of indices, {len(indices)}")
+    for index in (indices.min(initial=0), indices.max(initial=0)):
+        if not 0 <= index < len(selector):
+            raise ShapemedError(f"the selector's indices must be from 0 to {len(selector) - 1}, but one is {index}")
+    weights = None if found.weights is None else as_weights(found.weights, "the selector's weights")
+    if weights is not None and weights.shape != indices.shape:
+        raise ShapemedError(f"the selector's weights must have shape {indices.shape}, not {weights.shape}")
+    return Neighborhoods(offsets, indices, found.distances, weights)
+
+
+def _as_indices(numbers: ArrayLike, name: str) -> Integers:
+    array = np.asarray(numbers)
+    if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
+        raise ShapemedError(f"the selector's {name} must be a 1-D array of integers, not {array.dtype} {array.shape}")
+    return np.require(array, np.int64, ["C", "W", "A"])

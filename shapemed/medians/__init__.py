@@ -1,0 +1,1 @@
+"""Aggregators. They see samples and weights, never a domain."""

@@ -1,0 +1,49 @@
+"""The checks on samples and weights that the public functions share."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shapemed._arrays import Floats, as_floats
+from shapemed.errors import ShapemedError
+
+
+def as_weights(weights: ArrayLike, name: str = "weights") -> Floats:
+    """`as_floats` for numbers that are finite and not negative."""
+    array = as_floats(weights, name)
+    unusable = ~((array >= 0) & (array < np.inf))
+    if unusable.any():
+        raise ShapemedError(f"{name} must be finite and not negative, but one is {array[unusable].flat[0]}")
+    return array
+
+
+def as_sets(samples: Floats, weights: ArrayLike | None) -> tuple[Floats, Floats | None]:
+    """Samples (N,) or (..., N, d) as (..., N, d), and their weights as (..., N) or None."""
+    if samples.ndim == 0 or 0 in samples.shape[-2:]:
+        raise ShapemedError(f"samples must have shape (N,) or (..., N, d) with N and d at least 1, not {samples.shape}")
+    sets = samples[:, None] if samples.ndim == 1 else samples
+    finite = np.isfinite(sets)
+    shares = None
+    if weights is not None:
+        shares = as_weights(weights)
+        try:
+            shares = np.broadcast_to(shares, sets.shape[:-1])
+        except ValueError:
+            raise ShapemedError(
+                f"weights must have one entry for each sample, shape {sets.shape[:-1]}, not {shares.shape}"
+            ) from None
+        if not shares.any(axis=-1).all():
+            raise ShapemedError("weights must not all be zero in any set")
+        finite |= shares[..., None] == 0
+    if not finite.all():
+        raise ShapemedError(f"samples must be finite or have a weight of zero, but one holds {sets[~finite][0]}")
+    return sets, shares
+
+
+def as_one_set(samples: Floats, weights: ArrayLike | None) -> tuple[Floats, Floats]:
+    """`as_sets` for a single set, as new arrays (N, d) and (N,) without the samples that weigh nothing."""
+    if samples.ndim > 2:
+        raise ShapemedError(f"samples must be one set of shape (N,) or (N, d), not {samples.shape}")
+    sets, shares = as_sets(samples, weights)
+    if shares is None:
+        shares = np.ones(len(sets))
+    return sets[shares > 0], shares[shares > 0]
