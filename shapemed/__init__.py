@@ -8,11 +8,14 @@ __version__ = "0.1.0"
 # Public names load on first use, so that `shapemed --help` imports neither NumPy nor numba.
 _HOMES = {
     "FormatError": "errors",
+    "Shape": "io",
     "ShapemedError": "errors",
     "ShapemedWarning": "errors",
     "local_filter": "filter",
     "median": "medians.location",
+    "read": "io",
     "use_threads": "_parallel",
+    "write": "io",
 }
 __all__ = sorted(_HOMES)
 
@@ -21,6 +24,9 @@ if TYPE_CHECKING:
     from shapemed.errors import FormatError as FormatError
     from shapemed.errors import ShapemedError as ShapemedError
     from shapemed.errors import ShapemedWarning as ShapemedWarning
+    from shapemed.io import Shape as Shape
+    from shapemed.io import read as read
+    from shapemed.io import write as write
     from shapemed.filter import local_filter as local_filter
     from shapemed.medians.location import median as median
 

@@ -1,0 +1,147 @@
+"""The table of formats, and `read` and `write`, which choose from it by a file's suffix."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from shapemed.errors import FormatError, ShapemedError, ShapemedWarning
+from shapemed.io.output import Output, PathLike, atomic_output, check_folder
+from shapemed.io.shape import Shape
+
+
+@dataclass(frozen=True)
+class Format:
+    """A format whose module, named like it, has ``read(path) -> Shape`` and ``write(output, shape)``.
+
+    Both raise FormatError with the cause alone; the file's name is added here.
+    """
+
+    name: str
+    encodings: dict[str, tuple[str, ...]]  # for each suffix
+    signature: bytes | None = None  # a pattern for the start of a file
+    holds_faces: bool = False
+    takes_columns: bool = False
+
+    @property
+    def module(self) -> ModuleType:
+        return import_module(f"shapemed.io.{self.name.lower()}")
+
+
+FORMATS = (
+    Format("PLY", {".ply": ("binary", "big-endian", "ascii")}, rb"(?i)ply\s", holds_faces=True),
+    Format("PCD", {".pcd": ("binary", "compressed", "ascii")}, rb"(?s)(.*[\r\n])?FIELDS .*[\r\n]SIZE "),
+    Format("LAS", {".las": ("binary",), ".laz": ("compressed",)}, rb"LASF"),
+    Format("text", dict.fromkeys([".xyz", ".pts", ".csv", ".txt", ".asc"], ("ascii",)), takes_columns=True),
+)
+
+
+def read(path: PathLike, *, columns: str | Sequence[str] | None = None) -> Shape:
+    """Read a point cloud or a mesh.
+
+    Parameters
+    ----------
+    path : str or path
+        A .ply, .pcd, .las, .laz, .xyz, .pts, .csv, .txt or .asc file. The suffix, in either case, gives the format.
+    columns : str or sequence of str, optional
+        For text files: a name for each column, such as ``"id,y,x,z"``, or the three names in the file's header that
+        are x, y and z. By default they come from the header, or else from the values.
+
+    Returns
+    -------
+    Shape
+        The points in the file's order, with their attributes under the file's names and in its types.
+
+    Raises
+    ------
+    FormatError
+        If the file is empty, truncated, damaged, ambiguous, or not in the format that its name gives.
+    OSError
+        If the file cannot be opened.
+    """
+    source = Path(path)
+    with source.open("rb") as stream:
+        start = stream.read(2048)
+    chosen = format_of(source)
+    if columns is not None and not chosen.takes_columns:
+        raise ShapemedError(f"{path}: columns applies to text files only; a {chosen.name} file names its own")
+    try:
+        _check_start(start, chosen)
+        return chosen.module.read(source) if columns is None else chosen.module.read(source, columns)
+    except ShapemedError as error:
+        raise FormatError(f"{path}: {error}") from None
+
+
+def write(path: PathLike, shape: Shape, *, encoding: str | None = None) -> None:
+    """Write a point cloud or a mesh. An existing file is replaced, and only once the new one is complete.
+
+    Parameters
+    ----------
+    path : str or path
+        The suffix gives the format, as for `read`.
+    shape : Shape
+    encoding : {"ascii", "binary", "big-endian", "compressed"}, optional
+        PLY has the first three; PCD has all but "big-endian". By default the encoding that `shape` was read in if
+        the format is the same, and otherwise "binary".
+
+    Warns
+    -----
+    ShapemedWarning
+        Once, naming everything that the file cannot hold or holds differently.
+
+    Raises
+    ------
+    FormatError
+        If the suffix or the encoding is unknown, or the format cannot hold the coordinates.
+    ShapemedError
+        If the folder is missing or not writable.
+    """
+    if not isinstance(shape, Shape):
+        raise ShapemedError(f"shape must be a Shape, such as Shape(points), not {type(shape).__name__}")
+    check_writable(path, encoding=encoding)
+    chosen = format_of(path)
+    with atomic_output(path) as temporary, temporary.open("wb") as stream:
+        output = Output(Path(path), stream, encoding)
+        if shape.faces is not None and not chosen.holds_faces:
+            output.dropped.append(f"{len(shape.faces)} faces")
+        if shape._layout.format != chosen.name:
+            output.dropped += shape._layout.extras()
+        try:
+            chosen.module.write(output, shape)
+        except ShapemedError as error:
+            raise FormatError(f"{path}: {error}") from None
+        # Before the file is in place, so that a caller who turns warnings into errors gets no lossy file.
+        if output.losses():
+            warnings.warn(f"{path}: {output.losses()}", ShapemedWarning, stacklevel=2)
+
+
+def check_writable(path: PathLike, *, encoding: str | None = None) -> None:
+    """Raise now what `write` would raise about the suffix, the encoding or the folder, before a long job."""
+    check_folder(path)
+    suffix = Path(path).suffix.lower()
+    encodings = format_of(path).encodings[suffix]
+    if encoding is not None and encoding not in encodings:
+        raise FormatError(f"{path}: the encoding of a {suffix} file is {' or '.join(encodings)}, not {encoding!r}")
+
+
+def format_of(path: PathLike) -> Format:
+    """The format that the suffix of `path` stands for."""
+    suffix = Path(path).suffix.lower()
+    for candidate in FORMATS:
+        if suffix in candidate.encodings:
+            return candidate
+    known = ", ".join(suffix for candidate in FORMATS for suffix in candidate.encodings)
+    problem = f"unknown format {suffix!r}" if suffix else "the name has no suffix to give its format"
+    raise FormatError(f"{path}: {problem}; use one of {known}")
+
+
+def _check_start(start: bytes, chosen: Format) -> None:
+    if not start:
+        raise FormatError("the file is empty")
+    matches = [other for other in FORMATS if other.signature and re.match(other.signature, start)]
+    if matches and chosen not in matches:
+        suffixes = " or ".join(matches[0].encodings)
+        raise FormatError(f"the contents are {matches[0].name}, not {chosen.name}; rename the file to {suffixes}")

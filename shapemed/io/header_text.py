@@ -1,0 +1,68 @@
+"""The text headers of PLY and PCD."""
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+
+from shapemed.errors import FormatError
+from shapemed.io.attributes import Attributes, find_name, free_name
+from shapemed.io.output import Output
+
+_LINE_END = re.compile(rb"\r\n|\n|\r")
+
+
+def without_mark(data: bytes) -> bytes:
+    """`data` as it was before an editor saved it with a byte-order mark, or in UTF-16."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", "replace").encode()
+    return data.removeprefix(codecs.BOM_UTF8)
+
+
+def header_lines(data: bytes) -> Iterator[tuple[str, int]]:
+    """Each line that is not blank, and where the next one starts. Bytes that are not UTF-8 survive `encode_header`."""
+    start, bare_returns = 0, False
+    while start < len(data):
+        end = _LINE_END.search(data, start)
+        line_stop, stop = end.span() if end else (len(data), len(data))
+        if start == 0:
+            bare_returns = data[line_stop:stop] == b"\r"
+        elif bare_returns:
+            stop = min(stop, line_stop + 1)  # a line feed that follows is the first byte of binary data
+        line = data[start:line_stop].decode("utf-8", "surrogateescape")
+        if line.strip():
+            yield line.lstrip(), stop
+        start = stop
+
+
+def encode_header(lines: Iterable[str]) -> bytes:
+    """`lines` as bytes."""
+    return "".join(f"{line}\n" for line in lines).encode("utf-8", "surrogateescape")
+
+
+def parse_count(word: str, what: str) -> int:
+    """`word` as a number of things."""
+    if not re.fullmatch(r"\+?[0-9]{1,18}", word):
+        raise FormatError(f"{what} must be a whole number that is not negative, not {word[:30]!r}")
+    return int(word)
+
+
+def find_axes(names: Iterable[str]) -> tuple[str, ...]:
+    """Those of `names` that are x, y and z."""
+    candidates = list(names)
+    axes = {axis: find_name(candidates, axis) for axis in "xyz"}
+    missing = [axis for axis, name in axes.items() if name is None]
+    if missing:
+        raise FormatError(f"the points have no {' or '.join(missing)} coordinate")
+    return tuple(map(str, axes.values()))
+
+
+def named_fields(axes: Attributes, attributes: Attributes, output: Output) -> Attributes:
+    """Coordinates and attributes under distinct names of one word each."""
+    fields = dict(axes)
+    for name, values in attributes.items():
+        word = "_".join(name.split()) or "unnamed"
+        word = free_name(word, [*fields, *(other for other in attributes if other != name)])
+        if word != name:
+            output.changed.append(f"attribute {name!r} is named {word!r}")
+        fields[word] = values
+    return fields

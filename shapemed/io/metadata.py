@@ -1,0 +1,68 @@
+"""What jobs and commands need to know about the file that a shape came from or goes to."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shapemed._arrays import Floats, as_floats
+from shapemed.errors import ShapemedError
+from shapemed.io.attributes import find_name
+from shapemed.io.formats import format_of
+from shapemed.io.integer_grid import choose_offset
+from shapemed.io.output import PathLike
+from shapemed.io.shape import Shape, as_mask
+
+_NOISE_CLASS = 7
+
+
+def describe(shape: Shape) -> dict[str, Any]:
+    """Facts about the file that `shape` came from, as JSON types. Those that it does not have are left out.
+
+    The keys are format, encoding, version, coordinate_type, comments, grid (width and height), viewpoint, crs,
+    geographic, scale, offset, point_format, records, elements (name to count), delimiter and columns.
+    """
+    layout = shape._layout
+    facts = {
+        "format": layout.format,
+        "encoding": layout.encoding,
+        "coordinate_type": layout.axis_types[0].name,
+        "geographic": layout.geographic or None,
+        "scale": layout.step and list(layout.step),
+        "comments": [comment.encode(errors="replace").decode().strip() for comment in layout.comments],
+        **layout.details(),
+    }
+    return {key: value for key, value in facts.items() if value not in (None, [], {})}
+
+
+def is_geographic(shape: Shape) -> bool:
+    """Whether the file says that x and y are longitude and latitude, which are not lengths."""
+    return shape._layout.geographic
+
+
+def coordinate_step(shape: Shape) -> Floats | None:
+    """The steps, (3,), to which writing LAS rounds x, y and z; None if the shape has none of its own."""
+    step = shape._layout.step
+    return None if step is None else np.array(step)
+
+
+def with_coordinate_step(shape: Shape, step: ArrayLike) -> Shape:
+    """`shape`, to be written to LAS with `step`: one number or three. The offset moves if it has to."""
+    steps = as_floats(step, "step")
+    if steps.shape not in ((), (1,), (3,)) or not (np.isfinite(steps) & (steps > 0)).all():
+        raise ShapemedError(f"step must be one positive number or three, not {steps.tolist()}")
+    steps = np.broadcast_to(steps, 3)
+    choose_offset(shape.points[np.isfinite(shape.points).all(axis=1)], steps)  # refuses a step that is too fine
+    return replace(shape, _layout=replace(shape._layout, step=tuple(steps.tolist())))
+
+
+def flag_outliers(shape: Shape, mask: ArrayLike, target_path: PathLike) -> Shape:
+    """Mark the points in `mask`: as class 7, noise, if `target_path` is LAS, else with 1 in a uint8 `outlier`."""
+    outliers = as_mask(mask, len(shape.points))
+    if format_of(target_path).name != "LAS":
+        return shape.with_attribute("outlier", outliers.astype(np.uint8))
+    usable = [name for name, values in shape.attributes.items() if values.ndim == 1 and values.dtype.kind in "iuf"]
+    name = find_name(usable, "classification")
+    classes = np.zeros(len(outliers), np.uint8) if name is None else shape.attributes[name]
+    return shape.with_attribute(name or "classification", np.where(outliers, _NOISE_CLASS, classes))

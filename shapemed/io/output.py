@@ -1,0 +1,57 @@
+"""A file being written: all of it or none, with a record of what did not fit."""
+
+import os
+import secrets
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO
+
+from shapemed.errors import ShapemedError
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass
+class Output:
+    """What a format's `write` is given."""
+
+    path: Path  # where the file will be once it is complete
+    stream: BinaryIO
+    encoding: str | None  # None leaves the choice to the format
+    dropped: list[str] = field(default_factory=list)  # nouns: what the file cannot hold
+    changed: list[str] = field(default_factory=list)  # clauses: what it holds differently
+
+    def losses(self) -> str:
+        """One line on all that was dropped or changed; empty if nothing was."""
+        dropped = [f"not kept: {', '.join(self.dropped)}"] if self.dropped else []
+        return "; ".join(dropped + self.changed)
+
+
+def check_folder(path: PathLike) -> None:
+    """Raise ShapemedError unless a file can be made at `path`."""
+    target = Path(os.path.realpath(path))
+    if target.is_dir():
+        raise ShapemedError(f"{path}: this is a folder; give the name of a file")
+    if not target.parent.is_dir():
+        raise ShapemedError(f"{path}: the folder {Path(path).parent} does not exist")
+    if not os.access(target.parent, os.W_OK | os.X_OK):
+        raise ShapemedError(f"{path}: the folder {Path(path).parent} is not writable")
+
+
+@contextmanager
+def atomic_output(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path, with the same suffix, that replaces `path` if the block ends without an exception."""
+    check_folder(path)
+    target = Path(os.path.realpath(path))  # write through a link, not over it
+    temporary = target.with_name(f".{secrets.token_hex(6)}.partial{Path(path).suffix}")
+    try:
+        temporary.touch(exist_ok=False)  # unlike tempfile's, its permissions follow the umask
+        yield temporary
+        with suppress(OSError):  # a file that is replaced keeps its permissions
+            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)

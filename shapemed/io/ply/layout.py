@@ -1,0 +1,163 @@
+"""The elements of a PLY file besides the points, kept consistent as points are removed."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from shapemed._arrays import Integers, Mask
+from shapemed.errors import FormatError
+from shapemed.io.layout import Layout
+from shapemed.io.ply.header import Column, Element
+from shapemed.io.ragged import Ragged, ranks, triangulate
+
+_INDEX_NAMES = ("vertex_indices", "vertex_index", "vertex1", "vertex2")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PlyLayout(Layout):
+    """The vertex element keeps only the columns that a Shape cannot: lists of uneven length."""
+
+    format: ClassVar[str] = "PLY"
+
+    elements: tuple[Element, ...] = (Element("vertex", 0),)
+    folder: Path = Path()
+
+    @property
+    def vertex(self) -> Element:
+        return next(element for element in self.elements if element.name == "vertex")
+
+    def triangles(self) -> Integers:
+        """The faces and triangle strips as triangles, (F, 3)."""
+        return np.concatenate([np.empty((0, 3), np.int64), *map(_triangles, filter(is_surface, self.elements))])
+
+    def whole_faces(self, faces: Integers, keep: Mask) -> Mask:
+        if len(keep) != self.vertex.count or not np.array_equal(faces, self.triangles()):
+            return super().whole_faces(faces, keep)
+        return np.concatenate([_whole_triangles(element, keep) for element in filter(is_surface, self.elements)])
+
+    def select(self, keep: Mask) -> Self:
+        if len(keep) != self.vertex.count:  # the points are no longer those of the file, which `write` reports
+            return self
+        return replace(self, elements=tuple(_select(element, keep) for element in self.elements))
+
+    def details(self) -> dict[str, Any]:
+        sizes = {words[1]: words[2] for line in self.comments if len(words := line.split()) == 3}
+        width, height = sizes.get("num_cols", ""), sizes.get("num_rows", "")
+        return {
+            "grid": [int(width), int(height)] if width.isdecimal() and height.isdecimal() else None,
+            "elements": {element.name: element.count for element in self.elements if element.name != "vertex"},
+        }
+
+    def extras(self) -> list[str]:
+        others = [e.name for e in self.elements if e.count and e.name != "vertex" and not is_surface(e)]
+        return [
+            *super().extras(),
+            *(f"element {name!r}" for name in others),
+            *(f"list property {name!r}" for name in self.vertex.columns),
+        ]
+
+
+def index_columns(element: Element) -> dict[str, Column]:
+    """The columns that hold numbers of vertices."""
+    if element.name == "vertex":
+        return {}
+    return {name: column for name, column in element.columns.items() if name in _INDEX_NAMES}
+
+
+def is_surface(element: Element) -> bool:
+    """Whether `element` is where a Shape's faces come from."""
+    return element.name in ("face", "tristrips") and bool(_corners(element))
+
+
+def check_indices(element: Element, vertex_count: int) -> None:
+    """Raise FormatError if `element` names a vertex that does not exist."""
+    lowest = -1 if element.name == "tristrips" else 0  # -1 ends a strip
+    for column in index_columns(element).values():
+        values = _as_ragged(column).values
+        with np.errstate(invalid="ignore"):
+            wrong = values[~((values >= lowest) & (values < vertex_count) & (values == np.floor(values)))]
+        if len(wrong):
+            raise FormatError(f"element {element.name!r} uses vertex {wrong[0]}, but there are {vertex_count} vertices")
+
+
+def _as_ragged(column: Column) -> Ragged:
+    return column if isinstance(column, Ragged) else Ragged.from_table(column[:, None])
+
+
+def _corners(element: Element) -> list[Ragged]:
+    return [column for column in index_columns(element).values() if isinstance(column, Ragged)]
+
+
+def _triangles(element: Element) -> Integers:
+    corners = _corners(element)[0]
+    return triangulate(corners) if element.name == "face" else _strip_triangles(corners)[0]
+
+
+def _strip_triangles(strips: Ragged) -> tuple[Integers, Integers]:
+    """The triangles of the strips, and the row that each came from."""
+    values = strips.values.astype(np.int64)
+    positions = np.arange(len(values))
+    restarts = np.maximum(np.where(values < 0, positions + 1, 0), positions - ranks(strips.lengths))
+    places = positions - np.maximum.accumulate(restarts)
+    last = positions[places >= 2]
+    odd = places[last] % 2  # every other triangle is turned over, so that all face one way
+    a, b, c = values[last - 2 + odd], values[last - 1 - odd], values[last]
+    proper = (a != b) & (b != c) & (a != c)
+    return np.column_stack([a, b, c])[proper], strips.rows[last][proper]
+
+
+def _select(element: Element, keep: Mask) -> Element:
+    if element.name == "vertex":
+        return _take(element, keep)
+    indices = index_columns(element)
+    if not indices:
+        return element
+    if shorten := {"range_grid": _empty_cells, "tristrips": _cut_strips}.get(element.name):  # their rows stay
+        element = _with_columns(element, {n: shorten(c, keep) for n, c in indices.items() if isinstance(c, Ragged)})
+    else:
+        element = _take(element, _whole_rows(element, keep))
+    numbers = np.append(np.cumsum(keep) - 1, -1)
+    return _with_columns(element, {name: _renumber(c, numbers) for name, c in index_columns(element).items()})
+
+
+def _whole_rows(element: Element, keep: Mask) -> Mask:
+    """The rows that use no removed vertex."""
+    lists = map(_as_ragged, index_columns(element).values())
+    return np.all([rows.count_in_rows(~keep[rows.values.astype(np.int64)]) == 0 for rows in lists], axis=0)
+
+
+def _whole_triangles(element: Element, keep: Mask) -> Mask:
+    """The triangles that remain: a polygon goes as a whole, and a strip one triangle at a time."""
+    if element.name == "tristrips":
+        return np.all(keep[_triangles(element)], axis=1)
+    return np.repeat(_whole_rows(element, keep), np.maximum(_corners(element)[0].lengths - 2, 0))
+
+
+def _cut_strips(strips: Ragged, keep: Mask) -> Ragged:
+    """End each strip at its removed vertices, by storing what remains as strips of one triangle."""
+    triangles, rows = _strip_triangles(strips)
+    whole = keep[triangles].all(axis=1)
+    values = np.column_stack([triangles[whole], np.full(whole.sum(), -1)])
+    return Ragged(4 * np.bincount(rows[whole], minlength=len(strips)), values.ravel().astype(strips.values.dtype))
+
+
+def _take(element: Element, rows: Mask) -> Element:
+    columns = {name: column[rows] for name, column in element.columns.items()}
+    return replace(element, count=int(rows.sum()), columns=columns)
+
+
+def _with_columns(element: Element, columns: dict[str, Column]) -> Element:
+    return replace(element, columns={**element.columns, **columns})
+
+
+def _empty_cells(cells: Ragged, keep: Mask) -> Ragged:
+    present = keep[cells.values.astype(np.int64)]
+    return Ragged(cells.count_in_rows(present), cells.values[present])
+
+
+def _renumber(column: Column, numbers: Integers) -> Column:
+    if isinstance(column, Ragged):
+        return Ragged(column.lengths, numbers[column.values.astype(np.int64)].astype(column.values.dtype))
+    return numbers[column.astype(np.int64)].astype(column.dtype)

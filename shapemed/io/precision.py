@@ -1,0 +1,88 @@
+"""Number types that hold values without a loss that matters."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shapemed._arrays import Floats
+from shapemed.io.output import Output
+from shapemed.io.shape import Shape
+
+_SAMPLE_SIZE = 100_000
+
+
+def cast_exactly(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any] | None:
+    """`values` as `dtype`, or None if that would change any of them."""
+    if values.dtype == dtype:
+        return values
+    with np.errstate(all="ignore"):
+        cast = values.astype(dtype)
+        # The first test alone would pass large integers that round to a float, the second a change of sign.
+        same = np.array_equal(cast, values, equal_nan=True) and np.array_equal(
+            cast.astype(values.dtype), values, equal_nan=True
+        )
+    return cast if same else None
+
+
+def as_storable(values: NDArray[Any]) -> NDArray[Any] | None:
+    """`values` in a native integer type, float32 or float64; None if they are not real numbers."""
+    if values.dtype.kind == "b":
+        return values.astype(np.uint8)
+    if values.dtype.kind == "f":
+        return values.astype(np.float32 if values.dtype.itemsize <= 4 else np.float64, copy=False)
+    return values.astype(values.dtype.newbyteorder("="), copy=False) if values.dtype.kind in "iu" else None
+
+
+def numeric_attributes(attributes: dict[str, NDArray[Any]], output: Output) -> dict[str, NDArray[Any]]:
+    """The attributes that a format made of numbers can hold. The others are recorded as dropped."""
+    storable = {name: as_storable(values) for name, values in attributes.items()}
+    output.dropped += [f"attribute {name!r} (not numbers)" for name, values in storable.items() if values is None]
+    return {name: values for name, values in storable.items() if values is not None}
+
+
+def negligible_error(points: Floats) -> float:
+    """A rounding error that does not matter: under 4 millionths of the cloud's size and 1% of its spacing."""
+    sample = points[:: len(points) // _SAMPLE_SIZE + 1]
+    sample = sample[np.isfinite(sample).all(axis=1)]
+    if len(sample) == 0:
+        return 0.0
+    # Percentiles, so that a few stray points, such as zeros among survey coordinates, do not set the size.
+    with np.errstate(all="ignore"):
+        size = np.ptp(np.percentile(sample, [10, 90], axis=0, method="nearest"), axis=0).max()
+    return float(size * min(4e-6, 0.01 / np.sqrt(len(points))))
+
+
+def narrow_points(points: Floats, types: tuple[np.dtype[Any], ...]) -> list[NDArray[Any]] | None:
+    """The three columns in `types`, or None if that loses something that matters. Integers must be exact."""
+    columns = []
+    for column, dtype in zip(points.T, types, strict=True):
+        narrow = cast_exactly(column, dtype)
+        if narrow is None and dtype.kind == "f":
+            with np.errstate(all="ignore"):
+                rounded = column.astype(dtype)
+                if not (np.abs(rounded - column) > negligible_error(points)).any():
+                    narrow = rounded
+        if narrow is None:
+            return None
+        columns.append(narrow)
+    return columns
+
+
+def points_as_declared(columns: list[NDArray[Any]], types: tuple[np.dtype[Any], ...]) -> Floats:
+    """Points from a file's columns. Text often has more digits than its declared type: those that matter stay."""
+    with np.errstate(invalid="ignore"):  # signalling NaN
+        points = np.stack(columns, axis=1, dtype=np.float64)
+    is_wider = tuple(column.dtype for column in columns) != types
+    narrow = narrow_points(points, types) if is_wider else None
+    return points if narrow is None else np.stack(narrow, axis=1, dtype=np.float64)
+
+
+def coordinate_columns(shape: Shape, output: Output) -> list[NDArray[Any]]:
+    """The columns x, y and z in the types that they were read in, or as float64 if those no longer hold them."""
+    types = shape._layout.axis_types
+    columns = narrow_points(shape.points, types)
+    if columns is None:
+        output.changed.append(f"coordinates were widened to float64, because {types[0].name} cannot hold them")
+        return list(shape.points.T)
+    return columns

@@ -1,0 +1,143 @@
+"""Shape: points, faces and attributes in memory."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from shapemed._arrays import Floats, Integers, Mask, as_points
+from shapemed.errors import ShapemedError
+from shapemed.io.attributes import Attributes, find_normals, store_normals
+from shapemed.io.layout import Layout
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Shape:
+    """A point cloud or a mesh, with everything else that its file held.
+
+    The methods return new shapes, which share the arrays that did not change. A shape from `read` remembers
+    its file's header, so `write` gives back what these three fields do not show: comments, polygons, the CRS.
+
+    Parameters
+    ----------
+    points : (N, 3) array_like
+        Held as float64. Rows with NaN are missing points, as in a depth frame.
+    faces : (F, 3) array_like of int, optional
+        Triangles, as rows of `points`. Held as int64; None for a point cloud.
+    attributes : dict of str to array_like, optional
+        Values for each point, (N,) or (N, k), each in its own dtype.
+
+    Raises
+    ------
+    ShapemedError
+        If an array has the wrong shape, or a face names a point that does not exist.
+    """
+
+    points: Floats
+    faces: Integers | None = None
+    attributes: Attributes = field(default_factory=dict)
+    _layout: Layout = field(default_factory=Layout, kw_only=True)
+
+    def __post_init__(self) -> None:
+        points = as_points(self.points)
+        object.__setattr__(self, "points", points)
+        object.__setattr__(self, "faces", _as_faces(self.faces, len(points)))
+        object.__setattr__(self, "attributes", _as_attributes(self.attributes, len(points)))
+
+    def __repr__(self) -> str:
+        faces = "" if self.faces is None else f", {len(self.faces)} faces"
+        return f"<Shape: {len(self.points)} points{faces}, attributes {list(self.attributes)}>"
+
+    @property
+    def normals(self) -> Floats | None:
+        """The stored normals as a new (N, 3) float64 array, whatever the format calls them, or None."""
+        return find_normals(self.attributes)
+
+    def with_points(self, points: ArrayLike) -> "Shape":
+        """The same shape with its points moved to `points`, (N, 3)."""
+        return replace(self, points=self._one_for_each_point(points, "points"))
+
+    def with_normals(self, normals: ArrayLike) -> "Shape":
+        """The same shape with `normals`, (N, 3), under the names and dtype of the stored ones, else as nx, ny, nz."""
+        return replace(self, attributes=store_normals(self.attributes, self._one_for_each_point(normals, "normals")))
+
+    def with_attribute(self, name: str, values: ArrayLike) -> "Shape":
+        """The same shape with the attribute `name` added or replaced by `values`, (N,) or (N, k)."""
+        return replace(self, attributes={**self.attributes, name: np.array(values)})
+
+    def select(self, mask: ArrayLike) -> "Shape":
+        """Keep the points where `mask` is true, in their order.
+
+        Faces and edges that touch a removed point are dropped and the rest renumbered. An organised cloud keeps its
+        grid: its removed points become NaN, so its length does not change.
+
+        Parameters
+        ----------
+        mask : (N,) array_like of bool
+
+        Returns
+        -------
+        Shape
+        """
+        keep = as_mask(mask, len(self.points))
+        if self._layout.is_organised(len(keep)):
+            return replace(self, points=np.where(keep[:, None], self.points, np.nan))
+        faces = self.faces
+        if faces is not None:
+            faces = (np.cumsum(keep) - 1)[faces[self._layout.whole_faces(faces, keep)]]
+        attributes = {name: values[keep] for name, values in self.attributes.items()}
+        return Shape(self.points[keep], faces, attributes, _layout=self._layout.select(keep))
+
+    def _one_for_each_point(self, vectors: ArrayLike, name: str) -> Floats:
+        array = as_points(vectors, name)
+        if array.shape != self.points.shape:
+            raise ShapemedError(f"{name} must have shape {self.points.shape}, not {array.shape}")
+        return array.copy()
+
+
+def as_mask(mask: ArrayLike, count: int) -> Mask:
+    """`mask` as one bool for each of `count` points."""
+    array = np.asarray(mask)
+    if array.dtype != bool or array.shape != (count,):
+        raise ShapemedError(f"mask must be bool with shape ({count},), not {array.dtype} with shape {array.shape}")
+    return array
+
+
+def _as_faces(faces: ArrayLike | None, count: int) -> Integers | None:
+    if faces is None:
+        return None
+    array = _as_array(faces, "faces")
+    if array.size == 0:
+        return None
+    if array.dtype.kind not in "iu" or array.ndim != 2 or array.shape[1] != 3:
+        raise ShapemedError(f"faces must be integers with shape (F, 3), not {array.dtype} with shape {array.shape}")
+    for index in (array.min(), array.max()):
+        if not 0 <= index < count:
+            raise ShapemedError(f"a face uses point {index}, but there are {count} points, numbered from 0")
+    return array.astype(np.int64, copy=False)
+
+
+def _as_attributes(attributes: object, count: int) -> Attributes:
+    if attributes is None:
+        return {}
+    if not isinstance(attributes, Mapping):
+        raise ShapemedError(f"attributes must be a dict of arrays, not {type(attributes).__name__}")
+    return {name: _as_attribute(name, values, count) for name, values in attributes.items()}
+
+
+def _as_attribute(name: object, values: ArrayLike, count: int) -> NDArray[Any]:
+    if not isinstance(name, str) or not name:
+        raise ShapemedError(f"an attribute's name must be a string that is not empty, not {name!r}")
+    array = _as_array(values, f"attribute {name!r}")
+    if array.ndim not in (1, 2) or len(array) != count or array.shape[1:] == (0,):
+        raise ShapemedError(f"attribute {name!r} must have shape ({count},) or ({count}, k), not {array.shape}")
+    return array
+
+
+def _as_array(values: ArrayLike, name: str) -> NDArray[Any]:
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise ShapemedError(f"{name} must have rows of one length") from None

@@ -1,0 +1,57 @@
+"""A text file's bytes as lines, whichever program and system saved it."""
+
+import codecs
+from dataclasses import dataclass
+
+from shapemed.errors import FormatError
+
+_MARKS = {  # UTF-32's starts with UTF-16's, so it comes first
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+@dataclass(frozen=True)
+class Charset:
+    """How lines become bytes."""
+
+    codec: str = "utf-8"
+    mark: bytes = b""
+    newline: str = "\n"
+
+    def encode(self, text: str) -> bytes:
+        return text.replace("\n", self.newline).encode(self.codec, "replace")
+
+
+def decode_lines(data: bytes) -> tuple[list[str], Charset]:
+    """The lines of `data`, and how to store them the same way."""
+    mark = next((mark for mark in _MARKS if data.startswith(mark)), b"")
+    text, codec = _decode(data[len(mark) :], [_MARKS[mark]] if mark else _likely_codecs(data))
+    text = text.rstrip("\x1a").replace("\ufeff", "")  # DOS's end of file; marks inside files that were joined
+    if "\0" in text:
+        raise FormatError("this is not a text file: it holds binary data")
+    newline = next((ending for ending in ("\r\n", "\r") if ending in text), "\n")
+    if newline != "\n":
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.split("\n"), Charset(codec, mark, newline)
+
+
+def _likely_codecs(data: bytes) -> list[str]:
+    start = data[:512]
+    for codec, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > 0.75 * len(high_bytes):
+            return [codec]
+    # Numbers read the same in every code page, and Latin-1 gives any other bytes back as they were.
+    return ["utf-8", "cp1252", "latin-1"]
+
+
+def _decode(data: bytes, candidates: list[str]) -> tuple[str, str]:
+    for codec in candidates:
+        try:
+            return data.decode(codec), codec
+        except UnicodeDecodeError:
+            continue
+    raise FormatError(f"the text is not valid {candidates[0].upper()}: the file is truncated, damaged or binary")

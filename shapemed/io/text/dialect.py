@@ -1,0 +1,61 @@
+"""The delimiter and the decimal mark of a text table, found from its rows."""
+
+import csv
+import re
+from dataclasses import dataclass
+
+from shapemed.errors import FormatError
+
+_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
+_SWAP_MARKS = str.maketrans(",.", ".,")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str = " "  # a space stands for any run of white space
+    decimal: str = "."
+
+    def split(self, line: str) -> list[str]:
+        """The cells of `line`, without quotes or the space around them."""
+        if '"' not in line:
+            cells = line.split(None if self.delimiter == " " else self.delimiter)
+        elif self.delimiter == " ":
+            cells = [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
+        else:
+            try:
+                cells = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+            except csv.Error:
+                cells = [line]
+        return [cell.strip() for cell in cells]
+
+    def quote(self, cell: str) -> str:
+        """`cell` as `split` will find it again."""
+        cell = " ".join(cell.splitlines())
+        is_split = len(cell.split()) != 1 if self.delimiter == " " else self.delimiter in cell
+        return '"' + cell.replace('"', '""') + '"' if is_split or '"' in cell or cell.startswith("#") else cell
+
+    def swap_marks(self, text: str) -> str:
+        """`text` from or to decimal points. The two marks change places, so that mixing them is an error."""
+        return text if self.decimal == "." else text.translate(_SWAP_MARKS)
+
+    def is_number(self, cell: str) -> bool:
+        return _NUMBER.fullmatch(self.swap_marks(cell).replace("\N{MINUS SIGN}", "-")) is not None
+
+
+_DIALECTS = [Dialect(delimiter, decimal) for decimal in ".," for delimiter in ";\t,| "]
+
+
+def detect_dialect(lines: list[str]) -> Dialect:
+    """The dialect in which `lines` hold the most numbers, in rows of three or more."""
+
+    def score(dialect: Dialect) -> tuple[int, int]:
+        counts = [sum(map(dialect.is_number, dialect.split(line))) for line in lines]
+        return sum(count >= 3 for count in counts), sum(counts)
+
+    scores = {dialect: score(dialect) for dialect in _DIALECTS}
+    best = max(scores, key=scores.__getitem__)
+    if scores[best][0] == 0:
+        example = f", such as {lines[len(lines) // 2][:50]!r}" if lines else ""
+        raise FormatError(f"no line has the three plain numbers of a point; it has other text{example}")
+    return best

@@ -1,0 +1,33 @@
+"""The style of a text file, so that a copy looks like it."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from shapemed._arrays import Mask
+from shapemed.io.layout import Layout
+from shapemed.io.text.decoding import Charset
+from shapemed.io.text.dialect import Dialect
+from shapemed.io.text.table import Note
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TextLayout(Layout):
+    format: ClassVar[str] = "text"
+
+    suffix: str
+    charset: Charset = field(default_factory=Charset)
+    dialect: Dialect = field(default_factory=Dialect)
+    names: tuple[str, ...] = ()  # of all columns, in the file's order
+    decimals: dict[str, int] = field(default_factory=dict)  # the least that each column had
+    notes: tuple[Note, ...] = ()
+    header_line: str | None = None  # the one of the notes that names the columns
+    header_names: tuple[str, ...] = ()  # what it calls them, unless the caller of `read` overruled it
+
+    def select(self, keep: Mask) -> Self:
+        kept_before = np.concatenate([[0], np.cumsum(keep)])
+        return replace(self, notes=tuple((int(kept_before[min(row, len(keep))]), text) for row, text in self.notes))
+
+    def details(self) -> dict[str, Any]:
+        return {"encoding": self.charset.codec, "delimiter": self.dialect.delimiter, "columns": list(self.names)}

@@ -1,0 +1,136 @@
+"""A Shape as a text file: in the style that it was read in, or in the usual style for the suffix."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shapemed.errors import FormatError
+from shapemed.io.attributes import Attributes, free_name, split_columns
+from shapemed.io.conventions import Conventions, conventional_attributes
+from shapemed.io.number_text import format_rows, number_format
+from shapemed.io.output import Output
+from shapemed.io.precision import as_storable, narrow_points
+from shapemed.io.shape import Shape
+from shapemed.io.text.columns import guess_names, names_degrees
+from shapemed.io.text.dialect import Dialect
+from shapemed.io.text.layout import TextLayout
+from shapemed.io.text.table import Note, comment_prefix
+
+_USUAL_ORDER = ("x", "y", "z", "intensity", "red", "green", "blue", "nx", "ny", "nz")
+_PTS_INTENSITY = (-2048, 2047)
+
+
+def write(output: Output, shape: Shape) -> None:
+    """Write `shape` as text, with as many digits as it takes to read the same numbers back."""
+    suffix, layout = output.path.suffix.lower(), shape._layout
+    if isinstance(layout, TextLayout) and layout.suffix == suffix:
+        attributes = shape.attributes
+    else:
+        conventions = Conventions(intensity=_PTS_INTENSITY if suffix == ".pts" else None)
+        layout, attributes = _usual_layout(shape, suffix, output), conventional_attributes(shape, conventions, output)
+    columns = _columns(shape, attributes, layout, output)
+    notes = _notes(layout, columns)
+
+    output.stream.write(layout.charset.mark)
+    for text in _lines(columns, notes, layout):
+        output.stream.write(layout.charset.encode(text))
+
+
+def _usual_layout(shape: Shape, suffix: str, output: Output) -> TextLayout:
+    source = shape._layout
+    if isinstance(source, TextLayout):
+        output.dropped += source.extras()
+    dialect = Dialect("," if suffix == ".csv" else " ")
+    if suffix == ".pts":
+        return TextLayout(suffix=suffix, names=_USUAL_ORDER, notes=((0, None),))
+    axes = ("lon", "lat", "z") if source.geographic else ("x", "y", "z")
+    # XYZ and ASC files have a header only if they need one, as a comment, which other programs pass over.
+    header = dialect.delimiter.join(axes) if suffix in (".csv", ".txt") else None
+    return TextLayout(
+        suffix=suffix,
+        dialect=dialect,
+        axis_names=axes,
+        names=axes if header else (*axes, *_USUAL_ORDER[3:]),
+        notes=((0, header),) if header else (),
+        header_line=header,
+    )
+
+
+def _columns(shape: Shape, attributes: Attributes, layout: TextLayout, output: Output) -> Attributes:
+    """The file's columns in their order, then the new ones."""
+    columns = dict(zip(layout.axis_names, _coordinates(shape), strict=True))
+    has_fixed_columns = layout.suffix == ".pts" and layout.header_line is None
+    for name, values in attributes.items():
+        if has_fixed_columns and (name not in (*layout.names, *_USUAL_ORDER) or values.ndim == 2):
+            output.dropped.append(f"attribute {name!r}")
+            continue
+        if values.ndim == 2:
+            output.changed.append(f"attribute {name!r} was split into columns")
+        for part, column in split_columns({name: values}).items():
+            stored, numbers = free_name(part, columns), as_storable(column)
+            if stored != part:
+                output.changed.append(f"attribute {part!r} is named {stored!r}")
+            columns[stored] = column.astype(str) if numbers is None else numbers
+    return {name: columns[name] for name in [*layout.names, *columns] if name in columns}
+
+
+def _coordinates(shape: Shape) -> list[NDArray[Any]]:
+    """The coordinates without digits that only the way they were stored has added, as in 0.30000000000000004."""
+    points, layout = shape.points, shape._layout
+    if layout.step is not None:
+        for decimals in range(10):
+            with np.errstate(all="ignore"):
+                rounded = points.round(decimals)
+                if (np.abs(rounded - points) <= 1e-6 * np.array(layout.step)).all():
+                    return list(rounded.T)
+    return narrow_points(points, layout.axis_types) or list(points.T)
+
+
+def _notes(layout: TextLayout, columns: Attributes) -> list[Note]:
+    """The lines around the rows, with a header that names the columns as they are now."""
+    count = len(columns[layout.axis_names[0]])
+    notes = [(min(row, count), text) for row, text in layout.notes]
+    names = layout.dialect.delimiter.join(map(layout.dialect.quote, columns))
+    if layout.header_line is not None:
+        if tuple(columns) == layout.header_names:
+            return notes
+        header = comment_prefix(layout.header_line) + names
+        return [(row, header if text == layout.header_line else text) for row, text in notes]
+    if layout.suffix == ".pts" or _reads_back_without_header(columns, layout):
+        return notes
+    return sorted([*notes, (0, f"# {names}")], key=lambda note: note[0])
+
+
+def _reads_back_without_header(columns: Attributes, layout: TextLayout) -> bool:
+    if names_degrees(layout.axis_names) or len(columns[layout.axis_names[0]]) == 0:
+        return False
+    try:
+        return guess_names(list(columns.values())) == list(columns)
+    except FormatError:
+        return False
+
+
+def _lines(columns: Attributes, notes: list[Note], layout: TextLayout) -> Iterator[str]:
+    dialect = layout.dialect
+    formats, cells = zip(*(_cell_format(name, values, layout) for name, values in columns.items()), strict=True)
+    template = dialect.swap_marks(dialect.delimiter).join(formats) + "\n"
+    count = len(cells[0])
+    block_starts = [row for row, text in notes if text is None]
+    block_sizes = (stop - start for start, stop in pairwise([*block_starts, count]))
+    for (start, text), (stop, _) in pairwise([(0, ""), *notes, (count, "")]):
+        if text != "":
+            yield f"{next(block_sizes) if text is None else text}\n"
+        yield from map(dialect.swap_marks, format_rows([column[start:stop] for column in cells], template))
+
+
+def _cell_format(name: str, values: NDArray[Any], layout: TextLayout) -> tuple[str, NDArray[Any]]:
+    """A % format and its values, for a line whose decimal marks are yet to be swapped."""
+    dialect = layout.dialect
+    if values.dtype.kind == "U":
+        return "%s", np.array([dialect.swap_marks(dialect.quote(cell)) for cell in values.tolist()], object)
+    # A decimal mark tells a reader that this is not a column of point numbers, or of whole numbers.
+    spec = number_format(values, layout.decimals.get(name, 1))
+    return (f'"{spec}"' if dialect.delimiter == dialect.decimal else spec), values
