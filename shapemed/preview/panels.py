@@ -1,0 +1,131 @@
+"""Captions, marks, scales and the sheet that the panels are laid out on."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from shapemed._arrays import Floats
+from shapemed.preview.camera import bulk_bounds, unit
+from shapemed.preview.closeup import Window
+from shapemed.preview.section import Section
+from shapemed.preview.shading import BACKGROUND, ramp
+
+PANEL = (640, 500)
+CAPTION_HEIGHT = 36
+GAP = 6
+SHEET_COLOUR, TEXT_COLOUR, MARK_COLOUR = (12, 13, 17), (228, 231, 236), (255, 170, 40)
+BEFORE_COLOUR, AFTER_COLOUR = (244, 140, 110), (110, 205, 250)
+PLOT_SCALE = 3  # dots are drawn this much too large and shrunk, for smooth rims
+
+
+class Panel(NamedTuple):
+    caption: str
+    picture: Image.Image
+    legend: Image.Image | None = None  # shown at the right of the caption
+
+
+def sheet(rows: list[list[Panel]]) -> Image.Image:
+    """Rows of captioned panels as one picture."""
+    across, down = PANEL[0] + GAP, PANEL[1] + CAPTION_HEIGHT + GAP
+    page = Image.new("RGB", (across * len(rows[0]) + GAP, down * len(rows)), SHEET_COLOUR)
+    for row, panels in enumerate(rows):
+        for column, (caption, picture, legend) in enumerate(panels):
+            left, top = GAP + across * column, down * row
+            _write(page, (left + 10, top + CAPTION_HEIGHT / 2 + 1), caption, "lm", size=20)
+            page.paste(picture, (left, top + CAPTION_HEIGHT))
+            if legend:
+                page.paste(legend, (left + PANEL[0] - legend.width, top))
+    return page
+
+
+def notice(text: str) -> Image.Image:
+    """A panel with nothing but `text`."""
+    panel = Image.new("RGB", PANEL, BACKGROUND)
+    _write(panel, (PANEL[0] / 2, PANEL[1] / 2), text, "mm")
+    return panel
+
+
+def mark_window(panel: Image.Image, window: Window, drawn_width: int) -> None:
+    """Outline the close-up on an overview that was drawn `drawn_width` pixels wide."""
+    centre, half = window.centre * PANEL[0] / drawn_width, np.divide(PANEL, 2 * window.zoom)
+    ImageDraw.Draw(panel).rectangle([*(centre - half), *(centre + half)], outline=MARK_COLOUR, width=2)
+
+
+def mark_cut(picture: Image.Image, section: Section, drawn_width: int) -> None:
+    """Point at both ends of the slice, leaving the surface between them clear."""
+    ends = section.ends * PANEL[0] / drawn_width
+    if not np.isfinite(ends).all():
+        return
+    for tip, other in (ends, ends[::-1]):
+        tip, back = np.clip(tip, 18, np.subtract(PANEL, 18)), 18 * unit(tip - other)
+        side = 0.45 * back[::-1] * [1, -1]
+        corners = [*tip, *(tip + back + side), *(tip + back - side)]
+        ImageDraw.Draw(picture).polygon(corners, MARK_COLOUR, SHEET_COLOUR)
+
+
+def colour_scale(top: float) -> Image.Image:
+    """A legend for the ramp that runs from 0 to `top`."""
+    legend, left, width = Image.new("RGB", (400, CAPTION_HEIGHT), SHEET_COLOUR), 20, 270
+    legend.paste(Image.fromarray(np.tile(ramp(np.linspace(0, 1, width)).astype(np.uint8), (14, 1, 1))), (left, 12))
+    _write(legend, (left - 8, 19), "0", "rm")
+    _write(legend, (left + width + 8, 19), f"{top:g}+", "lm")
+    return legend
+
+
+def plot_section(section: Section) -> Panel:
+    """The two profiles at one scale, before above after. A flat one is stretched upward, as the caption says."""
+    low, high = bulk_bounds(np.concatenate([section.before, section.after]))
+    needed = (high - low) / [PANEL[0] - 50, PANEL[1] / 2 - 60]
+    per_pixel = float(needed.max()) or 1.0
+    stretch = next(factor for factor in (20, 10, 5, 3, 2, 1) if factor == 1 or factor * needed[1] < 0.8 * per_pixel)
+    picture = Image.new("RGB", PANEL)
+    halves = (("Before", section.before, BEFORE_COLOUR), ("After", section.after, AFTER_COLOUR))
+    for row, (name, profile, colour) in enumerate(halves):
+        half = _plot_dots((profile - (low + high) / 2) * [1, stretch] / per_pixel, colour)
+        _write(half, (12, 18), name, "lm", colour=colour)
+        picture.paste(half, (0, row * half.height))
+    _add_ruler(picture, per_pixel)
+    return Panel("Slice between the arrows" + (f", heights x{stretch}" if stretch > 1 else ""), picture)
+
+
+def round_up(value: float) -> float:
+    """The next number at or above a positive `value` that reads well on a scale."""
+    power = 10.0 ** np.floor(np.log10(value))
+    return float(power * next(digit for digit in (1, 1.5, 2, 3, 4, 5, 6, 8, 10, 15) if digit * power >= value))
+
+
+def _plot_dots(offsets: Floats, colour: tuple[int, int, int]) -> Image.Image:
+    size = np.array([PANEL[0], PANEL[1] // 2]) * PLOT_SCALE
+    plot = Image.new("RGB", tuple(size), BACKGROUND)
+    draw = ImageDraw.Draw(plot)
+    radius = PLOT_SCALE * (2.2 if len(offsets) < 500 else 1.4)
+    for x, y in np.clip(size / 2 + offsets * [PLOT_SCALE, -PLOT_SCALE], -size, 2 * size):
+        draw.ellipse([x - radius, y - radius, x + radius, y + radius], colour)
+    return plot.reduce(PLOT_SCALE)
+
+
+def _add_ruler(panel: Image.Image, per_pixel: float) -> None:
+    length = round_up(70 * per_pixel)
+    right, y = PANEL[0] - 16, PANEL[1] - 14
+    left = right - length / per_pixel
+    ImageDraw.Draw(panel).line([left, y - 4, left, y, right, y, right, y - 4], TEXT_COLOUR, 2)
+    _write(panel, (left - 8, y - 2), f"{length:g}", "rm")
+
+
+def _write(
+    panel: Image.Image,
+    position: tuple[float, float],
+    text: str,
+    anchor: str,
+    *,
+    size: int = 16,
+    colour: tuple[int, int, int] = TEXT_COLOUR,
+) -> None:
+    ImageDraw.Draw(panel).text(position, text, colour, _font(size), anchor)
+
+
+@cache
+def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+    return ImageFont.load_default(size)

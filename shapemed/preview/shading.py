@@ -1,0 +1,76 @@
+"""Turn a raster into colours."""
+
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image
+
+from shapemed._arrays import Floats, Integers
+from shapemed.preview.splatting import Raster
+
+BACKGROUND = (24, 27, 33)
+# Matte clay from its unlit side to its lit side. Light wraps round it, so that shadowed faces show their bumps too.
+CLAY = np.array([(30, 35, 48), (52, 61, 82), (96, 104, 122), (178, 174, 168), (255, 244, 222)])
+RAMP = np.array([(58, 72, 150), (50, 135, 195), (80, 200, 175), (245, 230, 95), (245, 110, 50)])
+
+
+class Light(NamedTuple):
+    direction: Floats
+    middle: float  # the cosine to it that is drawn in the middle tone
+    contrast: float
+
+
+def choose_light(before: Raster, after: Raster) -> Light:
+    """A lamp, above the picture's middle, that rakes the surface and so shows its bumps."""
+    turns, slants = (angles.ravel() for angles in np.meshgrid(np.radians([-70, -35, 35, 70]), np.radians([35, 50, 65])))
+    lights = np.column_stack([np.sin(slants) * np.sin(turns), -np.sin(slants) * np.cos(turns), -np.cos(slants)])
+    both = (before.covered & after.covered)[::8, ::8]
+    old, new = (raster.normals[::8, ::8][both] @ lights.T for raster in (before, after))
+    # Too bright washes the bumps out, and too dark hides them.
+    well_lit = np.exp(-(((new - 0.55) / 0.35) ** 2))
+    best = np.argmax(np.sum(well_lit * (np.abs(old - new) + 0.02), axis=0))
+    # A nearly flat scene uses few tones. Spread them, as a photographer would, and equally in both pictures.
+    dark, typical, bright = np.percentile(old[:, best], [3, 50, 97]) if len(old) else (-1, 0, 1)
+    contrast = np.clip(0.55 / max(bright - dark, 0.01), 0.62, 2.5)
+    middle = np.interp(contrast, [0.62, 1.0], [0.2, typical - 0.2 / contrast])
+    return Light(lights[best].astype(np.float32), float(middle), float(contrast))
+
+
+def shade(raster: Raster, light: Light, focal: float) -> Image.Image:
+    """The surface as plain clay."""
+    colours = _look_up(CLAY, 0.5 + light.contrast * (raster.normals @ light.direction - light.middle))
+    return _on_background(colours * _depth_shadow(raster, focal)[..., None], raster)
+
+
+def paint(raster: Raster, light: Light, levels: Floats) -> Image.Image:
+    """The surface coloured by each point's level from 0 to 1, lit only enough to show its form."""
+    brightness = 0.72 + 0.33 * (raster.normals @ light.direction)
+    return _on_background(ramp(levels.take(raster.shown)) * brightness[..., None], raster)
+
+
+def ramp(levels: Floats) -> Floats:
+    """(..., 3) colours from 0 to 255 for levels from 0 to 1."""
+    return _look_up(RAMP, levels)
+
+
+def _look_up(stops: Integers, levels: Floats) -> Floats:
+    table = [np.interp(np.arange(256), np.linspace(0, 255, len(stops)), channel) for channel in stops.T]
+    return np.array(table, np.float32).T.take((np.clip(levels, 0, 1) * 255).astype(np.uint8), axis=0)
+
+
+def _depth_shadow(raster: Raster, focal: float) -> Floats:
+    """Eye-dome lighting: darken what lies behind its surroundings, which outlines steps and parts foliage."""
+    step = max(2, round(raster.depth.shape[1] / 320))
+    nearness = np.pad(1 / raster.depth, step, mode="edge")
+    own = nearness[step:-step, step:-step]
+    # Inverse depth is linear across a plane, so its second difference leaves slopes unshadowed.
+    across = nearness[step:-step, : -2 * step] + nearness[step:-step, 2 * step :] - 2 * own
+    along = nearness[: -2 * step, step:-step] + nearness[2 * step :, step:-step] - 2 * own
+    hollow = (np.maximum(across, 0) + np.maximum(along, 0)) * np.where(raster.covered, raster.depth, 0)
+    hollow *= np.float32(focal) / np.maximum(raster.radii, step)
+    return 0.4 + 0.6 / (1 + hollow / 8)
+
+
+def _on_background(colours: Floats, raster: Raster) -> Image.Image:
+    pixels = np.minimum(colours, 255).astype(np.uint8)
+    return Image.fromarray(np.where(raster.covered[..., None], pixels, np.array(BACKGROUND, np.uint8)))

@@ -1,0 +1,90 @@
+"""Rasterise discs through a depth buffer."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from shapemed._arrays import Floats, Integers, Mask
+from shapemed.preview.camera import Camera, unit
+from shapemed.preview.surfels import Surfels
+
+SMALLEST_RADIUS = 0.9  # pixels
+FLATTEST_DISC = 0.25  # a disc seen edge-on is drawn as if turned this far to the eye, so that it does not vanish
+FRAGMENTS_PER_BATCH = 200_000
+EMPTY = np.iinfo(np.int64).max
+
+
+class Raster(NamedTuple):
+    """What each pixel of an (H, W) picture shows. Only `covered` pixels hold meaningful values."""
+
+    covered: Mask
+    shown: Integers  # the index of the disc
+    depth: Floats  # relative to the median point
+    normals: Floats  # (H, W, 3), in camera coordinates, facing the eye
+    radii: Floats  # of the disc, in pixels
+
+
+def splat(surfels: Surfels, camera: Camera) -> Raster:
+    """Draw the discs that `camera` sees."""
+    pixels, depths = camera.project(surfels.points)
+    seen = np.flatnonzero(camera.sees(surfels.points, margin=0.02))
+    rays = unit(camera.to_local(surfels.points))
+    normals = surfels.normals @ camera.axes.T
+    normals = np.where(np.sum(normals * rays, axis=1, keepdims=True) > 0, -normals, normals).astype(np.float32)
+    radii = np.ones(len(depths), np.float32)
+    radii[seen] = _drawn_radii(surfels.radii[seen] * camera.focal / depths[seen], camera)
+
+    width, height = camera.size
+    buffer = np.full((height, width), EMPTY)
+    discs = np.zeros((len(depths), 6), np.float32)
+    discs[seen] = np.column_stack(
+        [pixels[seen], _relative(depths[seen]), radii[seen], _depth_slopes(normals, rays)[seen]]
+    )
+    reaches = np.ceil(radii[seen] - 0.5).astype(int)
+    for reach in np.unique(reaches):
+        group = seen[reaches == reach]
+        for batch in np.array_split(group, 1 + len(group) * (2 * reach + 1) ** 2 // FRAGMENTS_PER_BATCH):
+            _draw(buffer.ravel(), discs[batch], batch, reach, camera)
+
+    covered = buffer != EMPTY
+    index = np.where(covered, buffer & 0xFFFFFFFF, 0)
+    depth = np.where(covered, (buffer >> 32).astype(np.int32).view(np.float32), np.float32(np.inf))
+    return Raster(covered, index, depth, normals.take(index, axis=0), radii.take(index))
+
+
+def _relative(depths: Floats) -> Floats:
+    """Depths in a range that float32 holds, whatever their unit."""
+    return np.clip(depths / np.median(depths), 1e-12, 1e12) if len(depths) else depths
+
+
+def _drawn_radii(radii: Floats, camera: Camera) -> Floats:
+    """Sparse regions stay dots rather than becoming large plates that hide the rest."""
+    if not len(radii):
+        return radii
+    largest = min(2 * float(np.percentile(radii, 75)), camera.size[0] / 36)
+    return np.maximum(np.minimum(radii, largest), SMALLEST_RADIUS)
+
+
+def _depth_slopes(normals: Floats, rays: Floats) -> Floats:
+    """How much deeper each disc lies, in pixels, for a step right and a step down."""
+    facing = np.maximum(-np.sum(normals * rays, axis=1, keepdims=True), FLATTEST_DISC)
+    return normals[:, :2] / facing
+
+
+def _draw(buffer: Integers, discs: Floats, indices: Integers, reach: int, camera: Camera) -> None:
+    """Enter discs that extend at most `reach` pixels from their centre pixel."""
+    x, y, depth, radius, slope_x, slope_y = discs.T[:, :, None, None]
+    steps = np.arange(-reach, reach + 1, dtype=np.float32)
+    columns, rows = np.floor(x) + steps, np.floor(y) + steps[:, None]
+    right, down = columns + 0.5 - x, rows + 0.5 - y
+    deeper = slope_x * right + slope_y * down
+    across = right**2 + down**2
+    width, height = camera.size
+    inside = (across + deeper**2 <= radius**2) | (across <= SMALLEST_RADIUS**2)
+    inside &= ((columns >= 0) & (columns < width)) & ((rows >= 0) & (rows < height))
+
+    # Bending each disc away at its rim gives a pixel of a flat region to the nearest point, not to the last drawn.
+    depths = depth * (1 + (deeper + 0.6 * across / radius) / np.float32(camera.focal))
+    # Positive floats sort as their bits do, so one minimum finds the nearest depth and its point together.
+    keys = depths[inside].view(np.int32).astype(np.int64) << 32 | np.repeat(indices, inside.sum(axis=(1, 2)))
+    np.minimum.at(buffer, (rows.astype(np.int32) * width + columns.astype(np.int32))[inside], keys)
