@@ -19,13 +19,15 @@ _MOST_STEPS = 200
 _LANES = 8
 
 
-def workspace(count: int, dimension: int) -> tuple[Floats, Floats, Floats]:
-    """The arrays that `solve` needs for sets of up to `count` samples.
+def workspace(count: int, dimension: int) -> tuple[Floats, Floats, Floats, Floats | None]:
+    """The arrays `columns`, `rows`, `vectors` and `work` that `solve` needs for sets of up to `count` samples.
 
-    Fewer than three dimensions are padded with zeros, and the samples to whole SIMD registers.
+    Fewer than three dimensions are padded with zeros, and the samples to whole SIMD registers. Up to three dimensions
+    `work` is None, which spares numba the compilation of the general step.
     """
-    rows, capacity = max(dimension, 3), count + _LANES
-    return np.zeros((rows, capacity)), np.zeros((4, capacity)), np.zeros((2, rows))
+    height, capacity = max(dimension, 3), count + _LANES
+    work = np.zeros((5, max(capacity, height))) if height > 3 else None
+    return np.zeros((height, capacity)), np.zeros((4, capacity)), np.zeros((2, height)), work
 
 
 @vector_kernel
@@ -119,15 +121,15 @@ def _nearest_sample(columns: Floats, count: int, center: Floats) -> int:
 
 
 @kernel
-def _descend(columns: Floats, rows: Floats, count: int, center: Floats, vectors: Floats) -> None:
+def _descend(columns: Floats, rows: Floats, count: int, center: Floats, vectors: Floats, work: Floats | None) -> None:
     """Move `center` to the minimum of the energy of samples that are not collinear."""
     weights, step, spare = rows[0], vectors[0], vectors[1]
     radius = 0.0
     for _ in range(_MOST_STEPS):
-        if len(center) == 3:
+        if work is None:
             reach, slope, held = step_in_space(columns, weights, count, center, radius, step)
         else:
-            reach, slope, held = step_in_any_dimension(columns, weights, count, center, radius, step)
+            reach, slope, held = step_in_any_dimension(columns, weights, count, center, radius, step, work)
         if slope == 0.0:
             return
         length = resolution = 0.0
@@ -165,10 +167,12 @@ def _descend(columns: Floats, rows: Floats, count: int, center: Floats, vectors:
 
 
 @kernel
-def solve(columns: Floats, rows: Floats, vectors: Floats, count: int, center: Floats) -> tuple[int, int]:
+def solve(
+    columns: Floats, rows: Floats, vectors: Floats, work: Floats | None, count: int, center: Floats
+) -> tuple[int, int]:
     """Set `center` to the L1 median of the first `count` columns, whose weights are in ``rows[0]``.
 
-    The first three arguments are a `workspace`, and `center` has one entry for each row of `columns`. Squares of the
+    The first four arguments are a `workspace`, and `center` has one entry for each row of `columns`. Squares of the
     coordinates must be finite. Returns the samples at the ends of the segment of medians if all are collinear, and
     otherwise -1 twice.
     """
@@ -189,7 +193,7 @@ def solve(columns: Floats, rows: Floats, vectors: Floats, count: int, center: Fl
         center[axis] = moment / total
         for i in range(count, padded):
             columns[axis, i] = columns[axis, 0]
-    _descend(columns, rows, padded, center, vectors)
+    _descend(columns, rows, padded, center, vectors, work)
     return -1, -1
 
 
@@ -212,7 +216,13 @@ def load(samples: Floats, weights: Floats, columns: Floats, rows: Floats) -> flo
 
 @kernel
 def _solve_all(
-    offsets: Integers, samples: Floats, weights: Floats, columns: Floats, rows: Floats, vectors: Floats
+    offsets: Integers,
+    samples: Floats,
+    weights: Floats,
+    columns: Floats,
+    rows: Floats,
+    vectors: Floats,
+    work: Floats | None,
 ) -> tuple[Floats, int, int]:
     """The median of each set, and what `solve` returned for the last."""
     result = np.empty((len(offsets) - 1, samples.shape[1]))
@@ -221,7 +231,7 @@ def _solve_all(
     for row in range(len(result)):
         start, stop = offsets[row], offsets[row + 1]
         scale = load(samples[start:stop], weights[start:stop], columns, rows)
-        first, last = solve(columns, rows, vectors, stop - start, center)
+        first, last = solve(columns, rows, vectors, work, stop - start, center)
         for axis in range(samples.shape[1]):
             result[row, axis] = center[axis] / scale
     return result, first, last

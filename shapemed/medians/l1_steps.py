@@ -16,7 +16,7 @@ from shapemed.medians.sets import EPSILON
 
 # Curvature that is added in every direction, as a share of the most there can be. Less would be lost in rounding.
 _DAMPING = 16 * EPSILON
-_INFINITY_BITS = int(np.float64(np.inf).view(np.int64))
+_INFINITY_BITS = np.float64(np.inf).view(np.int64)
 
 
 @vector_kernel
@@ -31,7 +31,7 @@ def step_in_space(
         x, y, z, weight = columns[0, i] - cx, columns[1, i] - cy, columns[2, i] - cz, weights[i]
         distance = np.sqrt(x * x + y * y + z * z)
         total += weight
-        held += weight if distance <= radius else 0.0
+        held += weight * (distance <= radius)
         distance = np.inf if distance <= radius else distance
         bits = np.float64(distance).view(np.int64)
         nearest = bits if bits < nearest else nearest
@@ -67,11 +67,10 @@ def step_in_space(
 
 @vector_kernel
 def step_in_any_dimension(
-    columns: Floats, weights: Floats, count: int, center: Floats, radius: float, step: Floats
+    columns: Floats, weights: Floats, count: int, center: Floats, radius: float, step: Floats, work: Floats
 ) -> tuple[float, float, float]:
     """The step by conjugate gradients, which never form the Hessian and need the fewer rounds the larger d is."""
     dimension = len(center)
-    work = np.empty((5, count if count > dimension else dimension))
     inverse, along, residual, direction, bent = work[0], work[1], work[2], work[3], work[4]
     for i in range(count):
         along[i] = 0.0

@@ -25,9 +25,8 @@ def select(values: Floats, weights: Floats, count: int, target: float) -> float:
         pivot = low if third < low else high if third > high else third
         below = through = 0.0
         for i in range(count):
-            weight = weights[i]
-            below += weight if values[i] < pivot else 0.0
-            through += weight if values[i] <= pivot else 0.0
+            below += weights[i] * (values[i] < pivot)
+            through += weights[i] * (values[i] <= pivot)
         if below < target <= through:
             return pivot
         side = -1.0
@@ -57,8 +56,7 @@ def median_interval(values: Floats, weights: Floats, count: int, scratch: Floats
     lower = select(scratch[0], scratch[1], count, 0.5 * total - rounding)
     through = 0.0
     for i in range(count):
-        weight = weights[i]
-        through += weight if values[i] <= lower else 0.0
+        through += weights[i] * (values[i] <= lower)
     if through > 0.5 * total + rounding:
         return lower, lower
     upper = np.inf
