@@ -16,7 +16,7 @@ from shapemed.io.header_text import encode_header, find_axes, header_lines, name
 from shapemed.io.layout import Layout
 from shapemed.io.number_text import as_declared, format_table, parse_numbers
 from shapemed.io.output import Output
-from shapemed.io.precision import cast_exactly, coordinate_columns, numeric_attributes, points_as_declared
+from shapemed.io.precision import cast_exactly, coordinate_columns, for_printing, numeric_attributes, points_as_declared
 from shapemed.io.shape import Shape
 
 _CONVENTIONS = Conventions(normals=("normal_x", "normal_y", "normal_z"), colours="packed")
@@ -182,8 +182,15 @@ def _read_ascii(body: bytes, fields: tuple[_Field, ...], count: int) -> Attribut
         tables[field.name] = rows[:, columns.start : columns.stop]
         if field.dtype.kind != "f" and (np.abs(tables[field.name]) >= 2**53).any():
             tables[field.name] = _long_integers(body, field, columns, width)
+        if field.name == "rgb" and field.dtype == np.float32 and _are_opaque_bits(tables["rgb"]):
+            tables["rgb"] = tables["rgb"].astype(np.uint32).view(np.float32)
         start = columns.stop
     return tables
+
+
+def _are_opaque_bits(values: NDArray[Any]) -> bool:
+    """PCL prints a packed colour as an integer, which some headers still declare as a float."""
+    return bool(((values >= 0xFF000000) & (values <= 0xFFFFFFFF)).all())
 
 
 def _long_integers(body: bytes, field: _Field, columns: range, width: int) -> NDArray[Any]:
@@ -252,7 +259,12 @@ def write(output: Output, shape: Shape) -> None:
     fields, tables = _tables(layout, columns)
     output.stream.write(_format_header(layout, fields))
     if layout.encoding == "ascii":
-        output.stream.writelines(format_table([column for table in tables for column in table.T]))
+        printed = [
+            for_printing(column, shape.points) if field.name in layout.axis_names else column
+            for field, table in zip(fields, tables, strict=True)
+            for column in table.T
+        ]
+        output.stream.writelines(format_table(printed))
     elif layout.encoding == "binary":
         output.stream.write(_interleave(fields, tables))
     else:

@@ -78,6 +78,15 @@ def points_as_declared(columns: list[NDArray[Any]], types: tuple[np.dtype[Any], 
     return points if narrow is None else np.stack(narrow, axis=1, dtype=np.float64)
 
 
+def for_printing(column: NDArray[Any], points: Floats) -> NDArray[Any]:
+    """A column of `points`, as float64 if the few digits that identify a float32 would misplace it when taken as is."""
+    if column.dtype != np.float32:
+        return column
+    with np.errstate(over="ignore"):
+        is_coarse = np.spacing(np.abs(column[np.isfinite(column)]).max(initial=0)) > negligible_error(points)
+    return column.astype(np.float64) if is_coarse else column
+
+
 def coordinate_columns(shape: Shape, output: Output) -> list[NDArray[Any]]:
     """The columns x, y and z in the types that they were read in, or as float64 if those no longer hold them."""
     types = shape._layout.axis_types

@@ -101,6 +101,9 @@ def write(output: Output, shape: Shape) -> None:
     if header.fields["flags"] & _EXTERNAL_WAVEFORMS:
         output.changed.append("the waveforms are in a .wdp file, which was not copied")
     is_compressed = output.path.suffix.lower() == ".laz"
+    # lazrs 0.8 writes wrong wave packets, without an error, where the channel changes.
+    if is_compressed and row_format.number in (9, 10) and len(np.unique(stored.get("scanner_channel", 0))) > 1:
+        raise FormatError("waveforms from several scanner channels cannot be compressed without damage; write .las")
     header = replace(header, fields=header.fields.copy(), records=_records(header, row_format, is_compressed, output))
     header.fields["point_format"] = row_format.number | (COMPRESSED if is_compressed else 0)
     header.fields["point_size"] = row_format.size

@@ -17,7 +17,7 @@ from shapemed.io.output import Output
 from shapemed.io.ply.body import format_element, read_elements
 from shapemed.io.ply.header import TYPE_NAMES, Column, Element, Header, Property, format_header, parse_header
 from shapemed.io.ply.layout import PlyLayout, check_indices, index_columns, is_surface
-from shapemed.io.precision import cast_exactly, coordinate_columns, numeric_attributes, points_as_declared
+from shapemed.io.precision import cast_exactly, coordinate_columns, for_printing, numeric_attributes, points_as_declared
 from shapemed.io.ragged import Ragged
 from shapemed.io.shape import Shape
 from shapemed.io.side_files import carry_side_file
@@ -83,6 +83,7 @@ def write(output: Output, shape: Shape) -> None:
         layout, attributes = _still_true(shape._layout, shape, output), shape.attributes
     else:
         layout, attributes = PlyLayout(), conventional_attributes(shape, Conventions(), output)
+    layout = replace(layout, encoding=output.encoding or layout.encoding or "binary")
     vertex = _vertex_element(shape, attributes, layout, output)
     elements = [vertex if element.name == "vertex" else element for element in layout.elements]
     if shape.faces is not None and not any(map(is_surface, elements)):
@@ -90,7 +91,7 @@ def write(output: Output, shape: Shape) -> None:
         faces = Element("face", len(corners), [Property("vertex_indices", "int", "uchar")], {"vertex_indices": corners})
         elements.insert(elements.index(vertex) + 1, faces)
 
-    header = Header(output.encoding or layout.encoding or "binary", layout.comments, elements)
+    header = Header(str(layout.encoding), layout.comments, elements)
     output.stream.write(format_header(header))
     for element in elements:
         output.stream.writelines(format_element(element, header.encoding))
@@ -120,16 +121,18 @@ def _vertex_element(shape: Shape, attributes: Attributes, layout: PlyLayout, out
     fields = named_fields(axes, numeric_attributes(attributes, output), output)
     columns = dict(layout.vertex.columns)
     for name, values in fields.items():
-        if name not in declared or declared[name].dtype != values.dtype:
+        if name not in declared or declared[name].dtype != values.dtype or layout.encoding == "ascii":
             values = _in_ply_type(name, values, output)
         columns[name] = values if values.ndim == 1 else Ragged.from_table(values)
     order = [name for name in dict.fromkeys([*declared, *columns]) if name in columns]
     properties = [_declare(name, columns[name], declared.get(name)) for name in order]
+    if layout.encoding == "ascii":
+        columns |= {name: for_printing(column, shape.points) for name, column in axes.items()}
     return Element("vertex", len(shape.points), properties, columns)
 
 
 def _in_ply_type(name: str, values: NDArray[Any], output: Output) -> NDArray[Any]:
-    """PLY has no 64-bit integers."""
+    """PLY has no 64-bit integers, though some binary files declare them."""
     if values.dtype in TYPE_NAMES:
         return values
     for dtype in (np.int32, np.uint32, np.float64):

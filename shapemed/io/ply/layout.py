@@ -63,7 +63,11 @@ def index_columns(element: Element) -> dict[str, Column]:
     """The columns that hold numbers of vertices."""
     if element.name == "vertex":
         return {}
-    return {name: column for name, column in element.columns.items() if name in _INDEX_NAMES}
+    named = {name: column for name, column in element.columns.items() if name in _INDEX_NAMES}
+    if named or element.name != "face":
+        return named
+    lists = [(name, c) for name, c in element.columns.items() if isinstance(c, Ragged) and c.values.dtype.kind != "f"]
+    return dict(lists[:1])  # a face's corners, under a name of the exporter's own
 
 
 def is_surface(element: Element) -> bool:

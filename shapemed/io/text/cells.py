@@ -45,7 +45,7 @@ def _parse_quickly(table: Table) -> list[NDArray[Any]]:
         quotechar='"',
         ndmin=1,
     )
-    if len(parsed) != len(rows) or len(kinds) != table.width:
+    if len(parsed) != len(table.rows) or len(kinds) != table.width:
         raise ValueError("a quote is not closed, or the rows differ in length")
     columns = [parsed[f"f{index}"] for index in range(len(kinds))]
     return [
@@ -57,15 +57,15 @@ def _parse_quickly(table: Table) -> list[NDArray[Any]]:
 def _split_rows(table: Table) -> list[list[str]]:
     rows = [table.dialect.split(row) for row in table.rows]
     # Survey files end in a description, which may be left out or run to several words.
-    ends_in_text = not any(map(table.dialect.is_number, sample_cells(table)[table.width - 1]))
+    is_text = [not any(map(table.dialect.is_number, cells)) for cells in sample_cells(table)[: table.width]]
     for place, cells in zip(table.places, rows, strict=True):
         if len(cells) == table.width:
             continue
         rest = cells[table.width - 1 :]
-        if len(cells) > table.width and (ends_in_text or not any(rest[1:])):
+        if len(cells) > table.width and (is_text[-1] or not any(rest[1:])):
             cells[table.width - 1 :] = [table.dialect.delimiter.join(filter(None, rest))]
-        elif len(cells) == table.width - 1 and ends_in_text:
-            cells.append("")
+        elif len(cells) < table.width and all(is_text[len(cells) :]):
+            cells += [""] * (table.width - len(cells))
         else:
             raise FormatError(
                 f"line {place + 1} has {len(cells)} values where other lines have {table.width}: "
@@ -75,7 +75,7 @@ def _split_rows(table: Table) -> list[list[str]]:
 
 
 def _parse_cells(cells: Sequence[str], dialect: Dialect) -> NDArray[Any]:
-    numbers = dialect.swap_marks("\n".join(cells)).replace("\N{MINUS SIGN}", "-").lower().split("\n")
+    numbers = dialect.swap_marks("\0".join(cells)).replace("\N{MINUS SIGN}", "-").lower().split("\0")
     if not any(cells) or any("_" in cell for cell in numbers):  # Python would read 1_2 as 12
         return _as_text(cells)
     try:

@@ -1,7 +1,7 @@
 """Which columns of a text table are the coordinates, and what the others are called."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,12 @@ from shapemed.io.attributes import free_name, plain
 
 Columns = list[NDArray[Any]]
 
-_HEIGHTS = ["z", "elevation", "elev", "height", "altitude", "alt", "h", "el", "rl", "level", "up", "höhe", "depth"]
+_HEIGHTS = ["elevation", "elev", "height", "altitude", "alt", "h", "el", "rl", "level", "up", "höhe", "depth"]
 _LONGITUDES, _LATITUDES = ["longitude", "lon", "long", "lng"], ["latitude", "lat"]
 _AXES = (  # the earlier spelling wins: a table with x and longitude is read as lengths
     ["x", "points0", "easting", "east", "e", "rechtswert", *_LONGITUDES],
     ["y", "points1", "northing", "north", "n", "hochwert", *_LATITUDES],
-    [_HEIGHTS[0], "points2", *_HEIGHTS[1:]],
+    ["z", "points2", *_HEIGHTS],
 )
 _UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$|[ _/](m|mm|cm|ft|usft|deg|dd|metres|meters|feet|degrees)$", re.IGNORECASE)
 _AFFIXED_AXIS = re.compile(r"(?:coord|coordinate|pos|position|point|p|utm)?([xyz])(?:coord|coordinate|pos|utm)?")
@@ -33,10 +33,12 @@ def choose_columns(
     if header is None:
         return guess_names(columns), ("x", "y", "z")
     names = _distinct(header)
-    if count_axis_names(names) >= 2:
-        return names, _named_axes(names)
-    first = _first_axis(columns)
-    return names, tuple(names[first : first + 3])
+    if count_axis_names(names) < 2:
+        first = _first_axis(columns)
+        axes = tuple(names[first : first + 3])
+        if all(_find_axis(names, spellings) in (None, axis) for spellings, axis in zip(_AXES, axes, strict=True)):
+            return names, axes
+    return names, _named_axes(names)
 
 
 def names_degrees(axes: tuple[str, ...]) -> bool:
@@ -93,16 +95,26 @@ def guess_names(columns: Columns) -> list[str]:
     first = _first_axis(columns)
     names = [""] * len(columns)
     names[: first + 3] = [*(["id"] + [""] * first)[:first], "x", "y", "z"]
-    for vector, is_like in ((("nx", "ny", "nz"), _are_normals), (("red", "green", "blue"), _are_colours)):
-        free = [start for start in range(first, len(names) - 2) if not any(names[start : start + 3])]
-        starts = [start for start in free if is_like(columns[start : start + 3])]
-        if starts:
-            # Four columns that could be colours are intensity and colour, as in PTS, unless the last is opaque alpha.
-            start = starts[0] if (columns[starts[-1] + 2] == 255).all() else starts[-1]
-            names[start : start + 3] = vector
+    for start in _unnamed_triples(names, columns, _are_normals)[-1:]:
+        names[start : start + 3] = "nx", "ny", "nz"
+    # Four columns that could be colours are intensity and colour, as in PTS, unless the last is opaque alpha.
+    starts = _unnamed_triples(names, columns, _are_colours)
+    for start in starts[-1:]:
+        if start - 1 in starts and (columns[start + 2] == 255).all():
+            names[start - 1 : start + 3] = "red", "green", "blue", "alpha"
+        else:
+            names[start : start + 3] = "red", "green", "blue"
     if len(names) > first + 3 and names[first + 3] == "" and names.count("") == 1 and _is_numeric(columns[first + 3]):
         names[first + 3] = "intensity"
     return _distinct(names)
+
+
+def _unnamed_triples(names: list[str], columns: Columns, is_like: Callable[[Columns], bool]) -> list[int]:
+    """Where three columns of numbers that have no names yet pass the test `is_like`."""
+    triples = {
+        start: columns[start : start + 3] for start in range(len(names) - 2) if not any(names[start : start + 3])
+    }
+    return [start for start, triple in triples.items() if all(map(_is_numeric, triple)) and is_like(triple)]
 
 
 def _is_numeric(column: NDArray[Any]) -> bool:
@@ -127,8 +139,6 @@ def _first_axis(columns: Columns) -> int:
 
 
 def _are_normals(columns: Columns) -> bool:
-    if not all(map(_is_numeric, columns)):
-        return False
     with np.errstate(over="ignore"):
         lengths = np.linalg.norm(np.column_stack(columns).astype(np.float64), axis=1)
     lengths = lengths[lengths > 0]  # zero or NaN stands for no normal
@@ -136,8 +146,6 @@ def _are_normals(columns: Columns) -> bool:
 
 
 def _are_colours(columns: Columns) -> bool:
-    if not all(map(_is_numeric, columns)):
-        return False
     values = np.column_stack(columns)
     return bool(
         values.min() >= 0 and (values.max() <= 1 or (values.max() <= 65535 and (values == values.round()).all()))

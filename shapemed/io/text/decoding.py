@@ -1,6 +1,7 @@
 """A text file's bytes as lines, whichever program and system saved it."""
 
 import codecs
+import re
 from dataclasses import dataclass
 
 from shapemed.errors import FormatError
@@ -12,6 +13,9 @@ _MARKS = {  # UTF-32's starts with UTF-16's, so it comes first
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
+_OPEN_CELL = re.compile(r'(^|[,;|\s])"([^"]|"")*$')
+_CLOSED_CELL = re.compile(r'([^"]|"")*(?<![,;|\t])"([,;|\s]|$)')
+_MOST_LINES_IN_A_CELL = 10
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,21 @@ def decode_lines(data: bytes) -> tuple[list[str], Charset]:
     newline = next((ending for ending in ("\r\n", "\r") if ending in text), "\n")
     if newline != "\n":
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.split("\n"), Charset(codec, mark, newline)
+    return _split_lines(text), Charset(codec, mark, newline)
+
+
+def _split_lines(text: str) -> list[str]:
+    """A row with line breaks inside quotes is one line, with blank ones after it so that line numbers hold."""
+    lines = text.split("\n")
+    if '"' not in text:
+        return lines
+    for start, line in enumerate(lines):
+        if line.count('"') % 2 and _OPEN_CELL.search(line):
+            following = lines[start + 1 : start + _MOST_LINES_IN_A_CELL]
+            size = next((n + 1 for n, later in enumerate(following) if later.count('"') % 2), 0)
+            if size and _CLOSED_CELL.match(following[size - 1]):
+                lines[start : start + size + 1] = ["\n".join([line, *following[:size]]), *[""] * size]
+    return lines
 
 
 def _likely_codecs(data: bytes) -> list[str]:

@@ -4,10 +4,9 @@ import csv
 import re
 from dataclasses import dataclass
 
-from shapemed.errors import FormatError
-
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
+_LUMP = re.compile(r"[-+.,\d][-+.,\de]*( +[-+.,\de]+)+", re.IGNORECASE)  # several numbers in one cell
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
@@ -31,8 +30,7 @@ class Dialect:
 
     def quote(self, cell: str) -> str:
         """`cell` as `split` will find it again."""
-        cell = " ".join(cell.splitlines())
-        is_split = len(cell.split()) != 1 if self.delimiter == " " else self.delimiter in cell
+        is_split = len(cell.split()) != 1 if self.delimiter == " " else self.delimiter in cell or "\n" in cell
         return '"' + cell.replace('"', '""') + '"' if is_split or '"' in cell or cell.startswith("#") else cell
 
     def swap_marks(self, text: str) -> str:
@@ -43,19 +41,21 @@ class Dialect:
         return _NUMBER.fullmatch(self.swap_marks(cell).replace("\N{MINUS SIGN}", "-")) is not None
 
 
-_DIALECTS = [Dialect(delimiter, decimal) for decimal in ".," for delimiter in ";\t,| "]
+_DIALECTS = [Dialect(delimiter, decimal) for decimal in ".," for delimiter in ";,| \t"]
 
 
-def detect_dialect(lines: list[str]) -> Dialect:
-    """The dialect in which `lines` hold the most numbers, in rows of three or more."""
-
-    def score(dialect: Dialect) -> tuple[int, int]:
-        counts = [sum(map(dialect.is_number, dialect.split(line))) for line in lines]
-        return sum(count >= 3 for count in counts), sum(counts)
-
-    scores = {dialect: score(dialect) for dialect in _DIALECTS}
+def detect_dialect(lines: list[str]) -> Dialect | None:
+    """The dialect in which the most of `lines` hold three numbers, or None if none ever does."""
+    scores = {dialect: _score(dialect, lines) for dialect in _DIALECTS}
     best = max(scores, key=scores.__getitem__)
-    if scores[best][0] == 0:
-        example = f", such as {lines[len(lines) // 2][:50]!r}" if lines else ""
-        raise FormatError(f"no line has the three plain numbers of a point; it has other text{example}")
-    return best
+    return best if scores[best][0] else None
+
+
+def _score(dialect: Dialect, lines: list[str]) -> tuple[int, bool, int]:
+    """White space splits whatever tabs do, and also splits text, so it wins only where tabs merely align."""
+    rows = [dialect.split(line) for line in lines]
+    counts = [sum(map(dialect.is_number, cells)) for cells in rows]
+    has_gaps = all("" in dialect.split(line.rstrip()) for line in lines)
+    has_lumps = any(_LUMP.fullmatch(cell) for cells in rows for cell in cells)
+    separates = dialect.delimiter != " " and not (dialect.delimiter == "\t" and (has_gaps or has_lumps))
+    return sum(count >= 3 for count in counts), separates, sum(counts)

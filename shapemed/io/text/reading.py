@@ -59,8 +59,10 @@ def _without_trailing_blanks(columns: Columns, header: list[str] | None) -> Colu
 
 
 def _usable_header(table: Table, width: int, given: str | Sequence[str] | None) -> list[str] | None:
-    if table.header is None or len(table.header) == table.width:
-        return table.header and table.header[:width]
+    if table.header is None or "".join(table.header).isdecimal():  # numbers are not names
+        return None
+    if len(table.header) == table.width:
+        return table.header[:width]
     if given is None:
         raise FormatError(
             f"the header names {len(table.header)} columns, but the rows have {width}; "

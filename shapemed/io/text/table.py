@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect_left
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -10,10 +10,10 @@ from shapemed.errors import FormatError
 from shapemed.io.text.columns import count_axis_names
 from shapemed.io.text.dialect import Dialect, detect_dialect
 
-_COMMENT = re.compile(r"\s*(//+|#(?!N/A)#*|%+|!|;(?=\s*[^\W\d]{2})(?!.*;))\s*")
+_SPREADSHEET_ERROR = r"(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
+_COMMENT = re.compile(rf"\s*(//+|#(?!{_SPREADSHEET_ERROR})#*|%+|!)\s*(\w+:\s*)?")  # with a label, as in "# columns:"
 _BLANK = ' \t,;|"\xa0'  # spreadsheets save an empty row as its delimiters
-_PLAIN_START = frozenset("0123456789-+.")
-_LONGEST_COUNT = 24
+_PLAIN_ROW = re.compile(r"\s*[-+]?\d++(\.|[\s,;|]+[-+.\d])")  # a quick test that spares most lines the others
 _COUNT = re.compile(r'[\s"]*([0-9]{1,18})[\s",;]*')
 _SAMPLE_SIZE = 50
 
@@ -38,35 +38,39 @@ def sample(rows: list[str]) -> list[str]:
 
 def parse_table(lines: list[str]) -> Table:
     """Sort `lines`, checking the number of rows against any line that states it."""
-    others = {i for i, line in enumerate(lines) if len(line) < _LONGEST_COUNT or line[0] not in _PLAIN_START}
-    blank = {i for i in others if not lines[i].strip(_BLANK)}
-    aside = {i for i in others - blank if _COMMENT.match(lines[i]) or _COUNT.fullmatch(lines[i])}
+    unusual = [i for i, is_plain in enumerate(map(_PLAIN_ROW.match, lines)) if not is_plain]
+    blank = {i for i in unusual if not lines[i].strip(_BLANK)}
+    aside = {i for i in unusual if _COMMENT.match(lines[i]) or _COUNT.fullmatch(lines[i])}
     places = [i for i in range(len(lines)) if i not in blank and i not in aside]
-    if not any(re.search(r"\d", lines[i]) for i in places) and (empty := _table_without_rows(lines)):
-        return empty
     examples = sample([lines[i] for i in places])
     dialect = detect_dialect(examples)
+    if dialect is None:
+        return _table_without_rows(lines, examples)
     width = _usual_width(examples, dialect)
 
-    first = next(n for n, i in enumerate(places) if _is_row(lines[i], dialect, width))
-    last = next(n for n in reversed(range(len(places))) if _is_row(lines[places[n]], dialect, width, is_last=True))
+    first = next((n for n, i in enumerate(places) if _is_row(lines[i], dialect, width)), len(places) - 1)
+    first += _numbers_the_columns(lines[places[first]], examples)
+    last = next((n for n in range(len(places) - 1, first, -1) if not _is_footer(lines[places[n]], dialect)), first)
     preamble = {lines[i] for i in places[:first]}
-    rows = [i for i in places[first : last + 1] if lines[i] not in preamble]  # joined files repeat their headers
-    header_line, header = _find_header(lines, sorted({*places[:first], *aside}), rows[0], dialect, width)
-    notes = _notes(lines, sorted({*aside, *places} - {*rows}), rows)
-    return Table(dialect, [lines[i] for i in rows], rows, notes, header, header_line, width)
+    repeats = {i for i in unusual if lines[i] in preamble and i > places[first]}  # headers, in files that were joined
+    rows = [i for i in places[first : last + 1] if i not in repeats]
+    others = sorted({*aside, *places[:first], *repeats, *places[last + 1 :]})
+    header_line, header = _find_header([lines[i] for i in others if i < rows[0]], lines[rows[0]], dialect, width)
+    return Table(dialect, [lines[i] for i in rows], rows, _notes(lines, others, rows), header, header_line, width)
 
 
-def _table_without_rows(lines: list[str]) -> Table | None:
-    """A file that says it has no points: a count of zero, or a header alone."""
-    notes = _notes(lines, [i for i, line in enumerate(lines) if line.strip(_BLANK)], [])
-    for _, line in reversed(notes):
-        if line is None:
-            return Table(Dialect(), [], [], notes, None, None, 3)
-        for dialect in map(Dialect, ";\t, "):
-            if count_axis_names(cells := header_cells(line, dialect)) == 3:
-                return Table(dialect, [], [], notes, cells, line, len(cells))
-    return None
+def _table_without_rows(lines: list[str], examples: list[str]) -> Table:
+    """A file that says it has no points, by a count of zero or a header alone. Any other is an error."""
+    places = [i for i, line in enumerate(lines) if line.strip(_BLANK)]
+    last = lines[places[-1]] if places else ""
+    if _COUNT.fullmatch(last) and not examples:
+        return Table(Dialect(), [], [], _notes(lines, places, []), None, None, 3)
+    for dialect in map(Dialect, ";\t, "):
+        if count_axis_names(cells := _header_cells(last, dialect)) == 3:
+            return Table(dialect, [], [], _notes(lines, places, []), cells, last, len(cells))
+    if not places:
+        raise FormatError("the file is empty but for blank lines")
+    raise FormatError(f"no line has the three plain numbers of a point; line {places[-1] + 1} is {last[:60]!r}")
 
 
 def _filled_width(cells: list[str]) -> int:
@@ -74,19 +78,36 @@ def _filled_width(cells: list[str]) -> int:
 
 
 def _usual_width(lines: list[str], dialect: Dialect) -> int:
-    rows = [cells for cells in map(dialect.split, lines) if sum(map(dialect.is_number, cells)) >= 3]
-    return Counter(map(len, reversed(rows))).most_common(1)[0][0]
+    """The number of cells in a row. Text after the last number, a description, need not be in every row."""
+    widths = defaultdict(list)
+    for cells in map(dialect.split, lines):
+        numbers = [index for index, cell in enumerate(cells) if dialect.is_number(cell)]
+        if len(numbers) >= 3:
+            widths[numbers[-1] + 1].append(len(cells))
+    end = max(widths, key=lambda end: (len(widths[end]), end))
+    return end + 1 if dialect.delimiter == " " and len(set(widths[end])) > 1 else max(widths[end])
 
 
-def _is_row(line: str, dialect: Dialect, width: int, *, is_last: bool = False) -> bool:
-    """Whether `line` is meant as a point. A damaged one counts, so that it is reported and not passed over."""
+def _is_row(line: str, dialect: Dialect, width: int) -> bool:
+    """Whether `line` is meant as a point. A damaged one counts, so that it is reported and not taken for a title."""
     cells = dialect.split(line)
     numbers = sum(map(dialect.is_number, cells))
-    if len(cells) == width and numbers >= 2:
-        return True
-    if is_last:  # a row cut short, but not a footer such as "Total: 12"
-        return re.match(r'[\s"]*[-+.\d]|\S*\d', line) is not None or numbers >= 3
-    return numbers >= 2 and (dialect.is_number(cells[0]) or numbers >= max(3, width - 1))
+    if numbers < 2 or count_axis_names(cells) == 3:
+        return False
+    is_sentence = dialect.delimiter == " " and len(cells) > width and not dialect.is_number(cells[0])
+    return len(cells) == width or dialect.is_number(cells[0]) or (numbers >= 3 and not is_sentence)
+
+
+def _is_footer(line: str, dialect: Dialect) -> bool:
+    """Whether one of the last lines is something like "Total: 12", and not a row, whole or cut short."""
+    return sum(map(dialect.is_number, dialect.split(line))) < 2 and not re.match(r'[\s"]*[-+.\d]|[^\s,;|]*\d', line)
+
+
+def _numbers_the_columns(line: str, examples: list[str]) -> bool:
+    """Whether `line` is the header 0,1,2 that pandas gives columns without names."""
+    cells = line.removeprefix(",").split(",")
+    is_unlike_rows = len(examples) > 1 and all(example.count(".") >= 3 for example in examples[1:])
+    return line == examples[0] and is_unlike_rows and cells == list(map(str, range(len(cells))))
 
 
 def comment_prefix(line: str) -> str:
@@ -94,31 +115,31 @@ def comment_prefix(line: str) -> str:
     return match[0] if (match := _COMMENT.match(line)) else ""
 
 
-def header_cells(line: str, dialect: Dialect) -> list[str]:
-    return dialect.split(line.removeprefix(comment_prefix(line)))
+def _header_cells(line: str, dialect: Dialect) -> list[str]:
+    cells = dialect.split(line.removeprefix(comment_prefix(line)))
+    return _join_units(cells) if dialect.delimiter == " " else cells
 
 
 def _find_header(
-    lines: list[str], places: list[int], first_row: int, dialect: Dialect, width: int
+    preamble: list[str], first_row: str, dialect: Dialect, width: int
 ) -> tuple[str | None, list[str] | None]:
-    """The line before the rows that names the axes; else the last one, if it has a word for each column."""
-    before = [i for i in places if i < first_row and not _COUNT.fullmatch(lines[i])]
-    filled = _filled_width(dialect.split(lines[first_row]))
-    for i in reversed(before):
+    """The line that names the axes, and its cells; else the line just before the rows, if it looks like a header."""
+    lines = [line for line in preamble if not _COUNT.fullmatch(line)]
+    filled = min(_filled_width(dialect.split(first_row)), width)
+    for line in reversed(lines):
+        least = 3 if comment_prefix(line) else 2
         for splitter in (dialect, *map(Dialect, ",;\t ")):  # a header that was typed may have another delimiter
-            cells = header_cells(lines[i], splitter)
-            if splitter.delimiter == " ":
-                cells = _join_units(cells)
-            if count_axis_names(cells) >= 2 and filled <= len(cells) and _filled_width(cells) <= width:
-                return lines[i], (cells + [""] * width)[:width]
-    for i in before[-1:]:
-        cells = header_cells(lines[i], dialect)
-        if count_axis_names(cells) == 3 and not comment_prefix(lines[i]) and not re.search(r"[:=]", lines[i]):
-            return lines[i], cells  # of the wrong length, which is an error unless the caller names the columns
-        # Between spaces, any title of the right length would pass for a header.
-        if len(cells) == width and all(cells[1:filled]) and dialect.delimiter != " " and not comment_prefix(lines[i]):
-            return lines[i], cells
-    return None, None
+            cells = _header_cells(line, splitter)
+            if count_axis_names(cells) >= least and filled <= len(cells) and _filled_width(cells) <= width:
+                return line, (cells + [""] * width)[:width]
+    if not lines or comment_prefix(lines[-1]):
+        return None, None
+    cells = _header_cells(lines[-1], dialect)
+    # Of the wrong length, which is an error unless the caller names the columns.
+    names_axes = count_axis_names(cells) == 3 and not re.search(r"[:=]", lines[-1])
+    # Between spaces, any title of the right length would pass for a header.
+    fills_row = len(cells) == width and all(cells[1:filled]) and dialect.delimiter != " "
+    return (lines[-1], cells) if names_axes or fills_row else (None, None)
 
 
 def _join_units(words: list[str]) -> list[str]:

@@ -12,7 +12,7 @@ from shapemed.io.attributes import Attributes, free_name, split_columns
 from shapemed.io.conventions import Conventions, conventional_attributes
 from shapemed.io.number_text import format_rows, number_format
 from shapemed.io.output import Output
-from shapemed.io.precision import as_storable, narrow_points
+from shapemed.io.precision import as_storable, for_printing, narrow_points
 from shapemed.io.shape import Shape
 from shapemed.io.text.columns import guess_names, names_degrees
 from shapemed.io.text.dialect import Dialect
@@ -65,7 +65,7 @@ def _columns(shape: Shape, attributes: Attributes, layout: TextLayout, output: O
     has_fixed_columns = layout.suffix == ".pts" and layout.header_line is None
     for name, values in attributes.items():
         if has_fixed_columns and (name not in (*layout.names, *_USUAL_ORDER) or values.ndim == 2):
-            output.dropped.append(f"attribute {name!r}")
+            output.dropped.append(repr(name))
             continue
         if values.ndim == 2:
             output.changed.append(f"attribute {name!r} was split into columns")
@@ -81,12 +81,12 @@ def _coordinates(shape: Shape) -> list[NDArray[Any]]:
     """The coordinates without digits that only the way they were stored has added, as in 0.30000000000000004."""
     points, layout = shape.points, shape._layout
     if layout.step is not None:
-        for decimals in range(10):
-            with np.errstate(all="ignore"):
-                rounded = points.round(decimals)
-                if (np.abs(rounded - points) <= 1e-6 * np.array(layout.step)).all():
+        with np.errstate(all="ignore"):
+            dust = np.maximum(1e-6 * np.array(layout.step), 2 * np.spacing(np.abs(points)))
+            for rounded in map(points.round, range(8)):
+                if (np.abs(rounded - points) <= dust).all():
                     return list(rounded.T)
-    return narrow_points(points, layout.axis_types) or list(points.T)
+    return [for_printing(column, points) for column in narrow_points(points, layout.axis_types) or points.T]
 
 
 def _notes(layout: TextLayout, columns: Attributes) -> list[Note]:

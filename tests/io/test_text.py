@@ -1,0 +1,164 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from shapemed import FormatError, Shape, ShapemedError, ShapemedWarning, read
+from shapemed.io import describe, is_geographic
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+POINTS = [[1.5, -2.25, 3.0], [4.0, 5.5, 6.75]]
+STYLES = {
+    "spaces": "1.50 -2.25 3.00\n4.00 5.50 6.75\n",
+    "tabs and CRLF": "X\tY\tZ\r\n1.50\t-2.25\t3.00\r\n4.00\t5.50\t6.75\r\n",
+    "CR": "1.5,-2.25,3.00\r4.0,5.50,6.75\r",
+    "decimal commas": "Nr;Rechtswert;Hochwert;Höhe;Code\n1;1,5;-2,25;3,00;a.b\n2;4,0;5,50;6,75;c,d\n",
+    "decimal commas between spaces": "1,5 -2,25 3,00\n4,0 5,50 6,75\n",
+    "decimal commas in quotes": 'x,y,z\n"1,5","-2,25","3,00"\n"4,0","5,50","6,75"\n',
+    "CloudCompare": "//X,Y,Z,Scalar field\n2\n1.5,-2.25,3.00,7\n4.0,5.50,6.75,8\n",
+    "another order": "ELEVATION,northing,Easting (m)\n3.00,-2.25,1.5\n6.75,5.50,4.0\n",
+    "units between spaces": "Y [m] X [m] Z [m]\n-2.25 1.5 3.00\n5.50 4.0 6.75\n",
+    "notes": "Survey of 2024 05 17\n# y x z\n-2.25 1.5 3.00\n// station 2\n5.50 4.0 6.75\nEnd of file\n",
+    "a labelled header": "# columns: x y z\n1.5 -2.25 3.00 1\n4.0 5.50 6.75 2\n",
+    "blocks": "1\n1.5 -2.25 3.00\n1\n4.0 5.50 6.75\n",
+    "point numbers": "101 1.5 -2.25 3.00\n102 4.0 5.50 6.75\n",
+    "point names": 'P1,1.5,-2.25,3.00,"kerb, top"\nP2,4.0,5.50,6.75,"two\nlines"\n',
+    "numbers in text": "1.5\t-2.25\t3.00\ttree 1 2\n4.0\t5.50\t6.75\tpole 3 4\n",
+    "joined files": "x,y,z\n1.5,-2.25,3.00\nx,y,z\n4.0,5.50,6.75\n",
+    "pandas": ",0,1,2\n0,1.5,-2.25,3.00\n1,4.0,5.50,6.75\n",
+    "numbers as names": "x,y,z,450,550\n1.5,-2.25,3.00,1,2\n4.0,5.50,6.75,3,4\n",
+}
+UNTIDY = {
+    "aligned": "   1.5  -2.25   3\n\n   4     5.5    6.75",
+    "aligned with tabs": "1.5\t\t-2.25\t3\n4\t5.5\t\t6.75\n",
+    "spaces then tabs": "1.5 -2.25 3\t1\t2\t3\n4 5.5 6.75\t4\t5\t6\n",
+    "spreadsheet": 'sep=;\nTitle;;;\n;;;\n"x";"y";"z";\n"1.5";"-2.25";"3";\n;;;\n4;5.5;6.75;\n\x1a',
+    "spaces after commas": "x, y, z\n+1.5, \N{MINUS SIGN}2.25, 3.\n4e0, 5.5, .675E1\n",
+    "descriptions": "1 1.5 -2.25 3.0 old oak tree\n2 4.0 5.5 6.75\n",
+}
+
+
+@pytest.mark.parametrize("text", STYLES.values(), ids=STYLES)
+def test_styles_are_read_and_written_back(load, save, text):
+    shape = load("a.txt", text)
+    assert shape.points.tolist() == POINTS
+    assert save("b.txt", shape).read_bytes() == text.encode()
+
+
+@pytest.mark.parametrize("text", [*STYLES.values(), *UNTIDY.values()], ids=[*STYLES, *UNTIDY])
+def test_small_moves_and_new_attributes_survive(load, save, text):
+    shape = load("a.txt", text)
+    assert shape.points.tolist() == POINTS
+    changed = shape.with_points(shape.points + 1e-7 / 3).with_attribute("outlier", [0, 1])
+    copy = read(save("b.txt", changed))
+    assert_array_equal(copy.points, changed.points)
+    assert {k: v.tolist() for k, v in copy.attributes.items()} == {k: v.tolist() for k, v in changed.attributes.items()}
+
+
+@pytest.mark.parametrize("codec", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_character_sets(load, save, codec):
+    data = STYLES["decimal commas"].encode(codec)
+    shape = load("a.csv", data)
+    assert shape.points.tolist() == POINTS
+    assert save("b.csv", shape).read_bytes() == data
+
+
+@pytest.mark.parametrize(
+    ("rest", "names"),
+    [
+        ("0.5", "intensity"),
+        ("10 20 30", "red green blue"),
+        ("0.6 0 -0.8", "nx ny nz"),
+        ("90 10 20 30", "intensity red green blue"),
+        ("10 20 30 255", "red green blue alpha"),
+        ("10 20 30 0 0.6 0.8", "red green blue nx ny nz"),
+        ("0 0.6 0.8 10 20 30", "nx ny nz red green blue"),
+        ("2.5 -7", "column_4 column_5"),
+    ],
+)
+def test_columns_without_a_header_are_named_from_their_values(load, rest, names):
+    assert list(load("a.xyz", f"1.5 2 3 {rest}\n4 5 6 {rest}\n").attributes) == names.split()
+
+
+def test_column_types(load):
+    attributes = load("a.csv", "x,y,z,r,g,b,t,v,name\n0,0,0,1,2,3,9007199254740993,,a\n1,1,1,4,5,6,1,2,b\n").attributes
+    assert [attributes[name].dtype.str[1:] for name in ("r", "t", "v", "name")] == ["u1", "i8", "f8", "U1"]
+    assert attributes["t"][0] == 9007199254740993
+    assert_array_equal(attributes["v"], [np.nan, 2])
+
+
+def test_a_rare_row_changes_a_column_type(load):
+    rows = [f"{n} {n % 7} 0 1" for n in range(1000)]
+    rows[501] = "0.5 nan 0 2.5"
+    shape = load("a.xyz", "\n".join(rows))
+    assert_array_equal(shape.points[500:502], [[500, 3, 0], [0.5, np.nan, 0]])
+    assert shape.attributes["intensity"].sum() == 1001.5
+
+
+def test_the_columns_option(load, save):
+    shape = load("a.txt", "7 -2.25 1.5 3\n7 5.5 4 6.75\n", columns="id, y, x, z")
+    assert shape.points.tolist() == POINTS
+    assert read(save("b.txt", shape)).points.tolist() == POINTS
+    assert load("a.csv", "t,u,v,w\n0,3,2,1\n", columns=["w", "v", "u"]).points.tolist() == [[1, 2, 3]]
+    assert load("a.csv", "x,y,z\n0,1,2,3\n", columns="t,x,y,z").points.tolist() == [[1, 2, 3]]
+    with pytest.raises(FormatError, match="gives 4 names, but the rows have 3"):
+        load("a.txt", "1 2 3\n", columns="a,x,y,z")
+    with pytest.raises(ShapemedError, match="text files only"):
+        load("a.ply", "ply\n", columns="x,y,z")
+
+
+@pytest.mark.parametrize(
+    ("header", "expected"),
+    [("lat,lon,alt,a,b", True), ("Longitude,Latitude,Height,a,b", True), ("x (deg),y (deg),z,a,b", True),
+     ("lon,lat,x,y,z", False), ("Easting,Northing,Elevation,lon,lat", False)],
+)  # fmt: skip
+def test_degrees_are_recognised_and_stay_so(load, save, header, expected):
+    shape = load("a.csv", f"{header}\n1.5,2.5,3.5,4.5,5.5\n")
+    assert is_geographic(shape) == is_geographic(read(save("b.xyz", shape))) == expected
+
+
+def test_select_updates_counts_and_keeps_comments_in_place(load, save):
+    shape = load("a.pts", "2\n1 1 1\n2 2 2\n# next\n2\n3 3 3\n4 4 4\n")
+    assert save("b.pts", shape.select([False, True, True, True])).read_text() == "1\n2 2 2\n# next\n2\n3 3 3\n4 4 4\n"
+    assert describe(shape)["comments"] == ["# next"]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "text"),
+    [("csv", "x,y,z,t\n1.0,2.0,3.5,4\n"), ("txt", "x y z t\n1.0 2.0 3.5 4\n"), ("xyz", "# x y z t\n1.0 2.0 3.5 4\n")],
+)
+def test_new_files(save, suffix, text):
+    assert save(f"a.{suffix}", Shape([[1, 2, 3.5]], attributes={"t": [4]})).read_text() == text
+
+
+def test_pts_has_fixed_columns(save):
+    with pytest.warns(ShapemedWarning, match=r"not kept: 't'; intensity was rescaled from 0\.\.1"):
+        path = save("a.pts", Shape([[1, 2, 3]], attributes={"t": [4], "intensity": [0.0001]}))
+    assert path.read_text() == "1\n1.0 2.0 3.0 -2048\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1 2 3\n4 5 6\n7 8", "line 3 has 2 values where other lines have 3"),
+        ("1 2 3\n4 5 6\n7.", "line 3 has 1 values"),
+        ("1 2\n3 4 5\n6 7 8\n", "line 1 has 2 values"),
+        ("1 2 3\n4 5 6 7\n8 9 0\n", "line 2 has 4 values"),
+        ("3\n1 2 3\n4 5 6\n", "line 1 claims 3 points, but 2 follow"),
+        ("99999999999999\n", "claims 99999999999999 points, but 0 follow"),
+        ("x,y,z\n1,2,3\n4,five,6\n", "line 3 has 'five' for y"),
+        ("#DIV/0!,2.5,3.5,4.5\n1.5,2.5,3.5,4.5\n", "line 1 has '#DIV/0!' for column 1"),
+        ('"1,234.5",2.5,3.5,4.5\n', "line 1 has '1,234.5'"),
+        ("1,5;2,5;3,5\n1.234;2,5;3,5\n", "line 2 has '1.234'"),
+        ("1 1.5 2.5 3.5\n1 2.5 2.5 3.5\n2 3.5 2.5 3.5\n", "may be x or a point's number; .*--columns"),
+        ("x,y,intensity\n1,2,3\n", "is z; .*--columns"),
+        ("x,y,z\n1,2,3,4\n", "names 3 columns, but the rows have 4; .*--columns"),
+        ("x,y,z\n1,2\n3,4\n", "no line has the three plain numbers"),
+        ("Dear reader\n", "no line has the three plain numbers"),
+        (" \n\n", "empty"),
+        ("\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
+    ],
+)
+def test_faults_are_named(load, text, message):
+    with pytest.raises(FormatError, match=f"a.txt: .*{message}"):
+        load("a.txt", text)
