@@ -32,7 +32,7 @@ class Format:
 
 
 FORMATS = (
-    Format("PLY", {".ply": ("binary", "big-endian", "ascii")}, rb"(?i)ply\s", holds_faces=True),
+    Format("PLY", {".ply": ("binary", "big-endian", "ascii")}, rb"(?i)ply *[\r\n]", holds_faces=True),
     Format("PCD", {".pcd": ("binary", "compressed", "ascii")}, rb"(?s)(.*[\r\n])?FIELDS .*[\r\n]SIZE "),
     Format("LAS", {".las": ("binary",), ".laz": ("compressed",)}, rb"LASF"),
     Format("text", dict.fromkeys([".xyz", ".pts", ".csv", ".txt", ".asc"], ("ascii",)), takes_columns=True),
@@ -54,6 +54,11 @@ def read(path: PathLike, *, columns: str | Sequence[str] | None = None) -> Shape
     -------
     Shape
         The points in the file's order, with their attributes under the file's names and in its types.
+
+    Warns
+    -----
+    ShapemedWarning
+        If a PLY file has more data than its header declares.
 
     Raises
     ------

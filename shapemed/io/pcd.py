@@ -10,13 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapemed.errors import FormatError
-from shapemed.io.attributes import Attributes, is_packed_colour
+from shapemed.io.attributes import Attributes, is_packed_colour, normal_names
 from shapemed.io.conventions import Conventions, conventional_attributes
 from shapemed.io.header_text import encode_header, find_axes, header_lines, named_fields, parse_count, without_mark
 from shapemed.io.layout import Layout
 from shapemed.io.number_text import as_declared, format_table, parse_numbers
 from shapemed.io.output import Output
-from shapemed.io.precision import cast_exactly, coordinate_columns, for_printing, numeric_attributes, points_as_declared
+from shapemed.io.precision import (
+    cast_exactly,
+    coordinate_columns,
+    for_printing,
+    narrow_points,
+    numeric_attributes,
+    points_as_declared,
+)
 from shapemed.io.shape import Shape
 
 _CONVENTIONS = Conventions(normals=("normal_x", "normal_y", "normal_z"), colours="packed")
@@ -240,15 +247,12 @@ def _read_compressed(body: bytes, fields: tuple[_Field, ...], count: int) -> Att
 
 def write(output: Output, shape: Shape) -> None:
     """Write `shape` as PCD."""
-    coordinates = coordinate_columns(shape, output)
     if isinstance(shape._layout, PcdLayout):
         layout, attributes = shape._layout, numeric_attributes(shape.attributes, output)
+        coordinates = coordinate_columns(shape, output)
     else:
         layout = PcdLayout(comments=("# .PCD v0.7 - Point Cloud Data file format",))
-        attributes = numeric_attributes(conventional_attributes(shape, _CONVENTIONS, output), output)
-        if "intensity" in attributes:
-            attributes["intensity"] = _single_if_exact(attributes["intensity"])
-        coordinates = list(_single_if_exact(np.array(coordinates)))
+        coordinates, attributes = _in_usual_types(shape, output)
     count = len(shape.points)
     if count != layout.width * layout.height:
         if layout.has_grid:
@@ -271,10 +275,21 @@ def write(output: Output, shape: Shape) -> None:
         output.stream.write(_compress(tables))
 
 
-def _single_if_exact(values: NDArray[Any]) -> NDArray[Any]:
-    """PCL's point types take coordinates and intensity from float32 fields only."""
-    single = cast_exactly(values, np.dtype(np.float32))
-    return values if single is None else single
+def _in_usual_types(shape: Shape, output: Output) -> tuple[list[NDArray[Any]], Attributes]:
+    """Coordinates and attributes of a shape from elsewhere. PCL and Open3D look for float32 in the usual fields."""
+    single = np.dtype(np.float32)
+    attributes = numeric_attributes(conventional_attributes(shape, _CONVENTIONS, output), output)
+    if "intensity" in attributes and (intensity := cast_exactly(attributes["intensity"], single)) is not None:
+        attributes["intensity"] = intensity
+    coordinates = narrow_points(shape.points, (single,) * 3)
+    is_exact = cast_exactly(shape.points, single) is not None
+    # The types of arrays that a caller has built are the caller's choice.
+    if coordinates is None or (shape._layout.format is None and not is_exact):
+        return list(shape.points.T), attributes
+    if not is_exact and shape._layout.axis_types[0] != single:
+        output.changed.append("coordinates were rounded to float32, which PCL needs")
+    normals = {name: as_declared(attributes[name], single, name) for name in normal_names(attributes)}
+    return coordinates, attributes | normals
 
 
 def _tables(layout: PcdLayout, columns: Attributes) -> tuple[list[_Field], list[NDArray[Any]]]:

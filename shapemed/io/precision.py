@@ -9,7 +9,7 @@ from shapemed._arrays import Floats
 from shapemed.io.output import Output
 from shapemed.io.shape import Shape
 
-_SAMPLE_SIZE = 100_000
+_SAMPLE_SIZE = 10_000
 
 
 def cast_exactly(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any] | None:
@@ -44,7 +44,7 @@ def numeric_attributes(attributes: dict[str, NDArray[Any]], output: Output) -> d
 def negligible_error(points: Floats) -> float:
     """A rounding error that does not matter: under 4 millionths of the cloud's size and 1% of its spacing."""
     sample = points[:: len(points) // _SAMPLE_SIZE + 1]
-    sample = sample[np.isfinite(sample).all(axis=1)]
+    sample = np.unique(sample[np.isfinite(sample).all(axis=1)], axis=0)  # some scanners store every miss as zeros
     if len(sample) == 0:
         return 0.0
     # Percentiles, so that a few stray points, such as zeros among survey coordinates, do not set the size.

@@ -1,4 +1,5 @@
 import itertools
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -18,9 +19,11 @@ def coloured(values):
 
 
 @pytest.mark.parametrize(("first", "second"), list(itertools.product(["ply", "pcd", "laz", "csv"], SUFFIXES)))
-@pytest.mark.filterwarnings("ignore:.*b.pts. not kept")  # PTS has no place for the fields of LAS
 def test_normals_colours_and_intensity_cross_formats(cloud, save, first, second):
-    copy = read(save("c.ply", read(save(f"b.{second}", read(save(f"a.{first}", cloud))))))
+    shape = read(save(f"a.{first}", cloud))
+    with pytest.warns(ShapemedWarning, match="gps_time") if (first, second) == ("laz", "pts") else nullcontext():
+        path = save(f"b.{second}", shape)
+    copy = read(save("c.ply", read(path)))
     assert_allclose(copy.points, cloud.points, rtol=0, atol=1e-12)
     for name, values in cloud.attributes.items():
         assert_array_equal(copy.attributes[name].astype(values.dtype), values)
@@ -94,6 +97,15 @@ def test_pcd_gets_the_types_that_pcl_needs(cloud, save):
     assert describe(copy)["coordinate_type"] == copy.attributes["intensity"].dtype.name == "float32"
 
 
+def test_a_converted_pcd_is_float32_unless_its_coordinates_are_large(load, save):
+    shape = load("a.xyz", "0.1 0.2 0.3 0.6 0 0.8\n1.1 1.2 1.3 0 0.6 0.8\n")
+    with pytest.warns(ShapemedWarning, match="rounded to float32"):
+        copy = read(save("a.pcd", shape))
+    assert_array_equal(copy.points, shape.points.astype(np.float32))
+    assert copy.attributes["normal_x"].dtype == np.float32
+    assert_array_equal(read(save("a.pcd", shape.with_points(shape.points + 5e6))).points, shape.points + 5e6)
+
+
 @pytest.mark.parametrize("suffix", ["las", "csv"])
 def test_one_warning_names_all_that_is_lost(save, suffix):
     with pytest.warns(ShapemedWarning, match="not kept: 1 faces; attribute 'uv' was split") as caught:
@@ -117,7 +129,6 @@ def test_trimesh_agrees(cloud, save, load, encoding):
     ("name", "encoding"),
     [("a.ply", "big-endian"), ("a.ply", "ascii"), ("a.pcd", "ascii"), ("a.pcd", "binary"), ("a.pcd", "compressed")],
 )
-@pytest.mark.filterwarnings("default")
 def test_open3d_agrees(cloud, save, tmp_path, name, encoding):
     open3d = pytest.importorskip("open3d", exc_type=ImportError)
     theirs = open3d.io.read_point_cloud(str(save(name, cloud, encoding=encoding)))

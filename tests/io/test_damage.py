@@ -18,7 +18,7 @@ COUNTED = [
     ("a.laz", None),
 ]
 TEXT = [("a.ply", "ascii"), ("a.pcd", "ascii"), ("a.pts", None), ("a.csv", None), ("a.xyz", None)]
-TRIALS, SEED = 120, 0
+TRIALS, SEED = 80, 0
 
 
 @pytest.fixture

@@ -115,6 +115,10 @@ def test_waveforms_that_lazrs_would_damage_are_refused(tmp_path, save):
         save("b.laz", shape)
 
 
+def test_wave_packets_get_the_version_that_laszip_accepts(tmp_path, save):
+    assert struct.pack("<HHH", 9, 29, 1) in save("b.laz", read(make(tmp_path / "a.las", 4))).read_bytes()
+
+
 def test_copc_becomes_plain_laz(tmp_path, save):
     path = make(tmp_path / "a.laz", 6, records=[laspy.VLR("cxpc", 1, record_data=bytes(160))])
     path.write_bytes(path.read_bytes().replace(b"cxpc", b"copc"))

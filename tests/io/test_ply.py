@@ -152,7 +152,7 @@ def test_binary_data_may_start_with_a_line_feed(load):
     [
         (b"vertex 5", b"vertex 5000000000000", "claims 5000000000000 rows of 'vertex'"),
         (b"vertex 5", b"vertex -5", "whole number"),
-        (b"range_grid 4", b"range_grid 3", "2 numbers more than the header declares"),
+        (b"1 4\n1 1", b"1 4\n1 1 0", "the properties in the header account for"),
         (b"float z", b"float w", "no z coordinate"),
         (b"float z", b"float y", "two properties named 'y'"),
         (b"float z", b"real z", "unknown type"),
@@ -167,6 +167,18 @@ def test_binary_data_may_start_with_a_line_feed(load):
 def test_faults_are_named(load, old, new, message):
     with pytest.raises(FormatError, match=f"a.ply: .*{message}"):
         load("a.ply", sample("ascii").replace(old, new))
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_data_that_is_not_declared_is_reported(load, encoding):
+    with pytest.warns(ShapemedWarning, match="more data than the header declares"):
+        assert len(load("a.ply", sample(encoding).replace(b"range_grid 4", b"range_grid 3")).points) == 5
+
+
+def test_names_that_exporters_make_up(load):
+    more = "property int Scan Angle\nelement face 1\nproperty list uchar int corners\n"
+    shape = load("a.ply", text_ply(["0 0 0 1", "1 0 0 2", "0 1 0 3"], more=more) + "3 2 1 0\n")
+    assert (shape.attributes["Scan_Angle"].tolist(), shape.faces.tolist()) == ([1, 2, 3], [[2, 1, 0]])
 
 
 def textured(load, name):

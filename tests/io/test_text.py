@@ -21,7 +21,7 @@ STYLES = {
     "notes": "Survey of 2024 05 17\n# y x z\n-2.25 1.5 3.00\n// station 2\n5.50 4.0 6.75\nEnd of file\n",
     "a labelled header": "# columns: x y z\n1.5 -2.25 3.00 1\n4.0 5.50 6.75 2\n",
     "blocks": "1\n1.5 -2.25 3.00\n1\n4.0 5.50 6.75\n",
-    "point numbers": "101 1.5 -2.25 3.00\n102 4.0 5.50 6.75\n",
+    "point numbers": "009 1.5 -2.25 3.00\n010 4.0 5.50 6.75\n",
     "point names": 'P1,1.5,-2.25,3.00,"kerb, top"\nP2,4.0,5.50,6.75,"two\nlines"\n',
     "numbers in text": "1.5\t-2.25\t3.00\ttree 1 2\n4.0\t5.50\t6.75\tpole 3 4\n",
     "joined files": "x,y,z\n1.5,-2.25,3.00\nx,y,z\n4.0,5.50,6.75\n",

@@ -92,24 +92,30 @@ def write(output: Output, shape: Shape) -> None:
     if isinstance(shape._layout, LasLayout):
         attributes = numeric_attributes(shape.attributes, output)
         row_format, stored = fit_attributes(attributes, shape._layout.row_format, output)
-        header = shape._layout.header
+        header = _header_for(row_format, shape._layout.header, output)
     else:
         attributes = numeric_attributes(conventional_attributes(shape, _CONVENTIONS, output), output)
         row_format, stored = fit_attributes(attributes, new_row_format(attributes), output)
-        header = new_header(row_format.number)
-
-    if header.fields["flags"] & _EXTERNAL_WAVEFORMS:
-        output.changed.append("the waveforms are in a .wdp file, which was not copied")
-    is_compressed = output.path.suffix.lower() == ".laz"
+        header = _header_for(row_format, new_header(row_format.number), output)
     # lazrs 0.8 writes wrong wave packets, without an error, where the channel changes.
-    if is_compressed and row_format.number in (9, 10) and len(np.unique(stored.get("scanner_channel", 0))) > 1:
+    if header.is_compressed and row_format.number in (9, 10) and len(np.unique(stored.get("scanner_channel", 0))) > 1:
         raise FormatError("waveforms from several scanner channels cannot be compressed without damage; write .las")
-    header = replace(header, fields=header.fields.copy(), records=_records(header, row_format, is_compressed, output))
-    header.fields["point_format"] = row_format.number | (COMPRESSED if is_compressed else 0)
-    header.fields["point_size"] = row_format.size
     stored |= _put_on_grid(shape, header, output)
     _set_totals(header, stored)
     _write_file(output.stream, header, row_format.encode(stored), row_format)
+
+
+def _header_for(row_format: RowFormat, before: Header, output: Output) -> Header:
+    """A copy of `before` that describes `row_format`, and the compression that the output's suffix asks for."""
+    is_compressed = output.path.suffix.lower() == ".laz"
+    fields = before.fields.copy()
+    fields["point_format"] = row_format.number | (COMPRESSED if is_compressed else 0)
+    fields["point_size"] = row_format.size
+    if row_format.number != before.point_format:  # colour was added, which LAS has had since 1.2
+        fields["version"][1] = max(before.minor_version, 2)
+    if fields["flags"] & _EXTERNAL_WAVEFORMS:
+        output.changed.append("the waveforms are in a .wdp file, which was not copied")
+    return replace(before, fields=fields, records=_records(before, row_format, is_compressed, output))
 
 
 def _without_missing_points(shape: Shape, output: Output) -> Shape:

@@ -15,9 +15,10 @@ from shapemed.io.las.rows import RowFormat, Rows
 
 LASZIP = (b"laszip encoded", 22204)
 _POINTS_AT_ONCE = 500_000  # Ctrl-C waits for one batch
-_MOST_POINTS_IN_A_BYTE = 2000  # identical points, the best case, come to under 300
+_MOST_POINTS_IN_A_BYTE = 2000  # identical points, the best case, come to under 100
 _UNCHUNKED = 1
 _ITEMS_START = 34
+_WAVE_PACKET_ITEM = (9, 29)
 _EXTRA_ITEM, _LAYERS = 14, {10: 9, 11: 1, 12: 2, 13: 1}  # each extra byte is a layer of its own
 
 Chunk = tuple[int, int]  # points and bytes
@@ -150,7 +151,9 @@ def _read_chunk(stream: BinaryIO, chunk: Chunk, description: bytes, row_size: in
 def laszip_record(row_format: RowFormat) -> Record:
     """The record that describes how `write_compressed` stores points."""
     settings = lazrs.LazVlr.new_for_compression(row_format.number, row_format.extra_size)
-    return Record(*LASZIP, b"lazrs", settings.record_data())
+    # lazrs labels the wave packets of formats 4 and 5 as version 2, which does not exist and LASzip refuses.
+    wrong, right = (struct.pack("<HHH", *_WAVE_PACKET_ITEM, version) for version in (2, 1))
+    return Record(*LASZIP, b"lazrs", settings.record_data().replace(wrong, right))
 
 
 def write_compressed(stream: BinaryIO, rows: Rows, row_format: RowFormat) -> None:

@@ -1,6 +1,7 @@
 """PLY: ASCII and both byte orders, with any elements and properties."""
 
 import re
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shapemed.errors import FormatError
+from shapemed.errors import FormatError, ShapemedWarning
 from shapemed.io.attributes import Attributes
 from shapemed.io.conventions import Conventions, conventional_attributes
 from shapemed.io.header_text import find_axes, named_fields, without_mark
@@ -37,11 +38,14 @@ def read(path: Path) -> Shape:
     axes = find_axes(types)
     axis_types = tuple(types[axis] for axis in axes)
 
-    elements = read_elements(header, data[start:])
+    elements, has_more = read_elements(header, data[start:])
     points = points_as_declared([np.asarray(elements[place].columns[axis]) for axis in axes], axis_types)
     elements = list(map(_in_declared_types, elements))
     for element in elements:
         check_indices(element, len(points))
+    if has_more:
+        message = f"{path}: there is more data than the header declares; the rest was not read"
+        warnings.warn(message, ShapemedWarning, stacklevel=3)
     attributes, uneven = _split_vertex_columns(elements[place], axes)
     elements[place] = replace(elements[place], columns=uneven)
     layout = PlyLayout(

@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,11 @@ class _Field:
     length: np.dtype[Any] | None
 
 
-def read_elements(header: Header, body: bytes) -> list[Element]:
-    """The elements with their columns. Single floats from text are left as float64, with all their digits."""
+def read_elements(header: Header, body: bytes) -> tuple[list[Element], bool]:
+    """The elements with their columns, and whether data follows them that the header does not declare.
+
+    Floats from text, other than those in lists, are left as float64, with all their digits.
+    """
     is_text = header.encoding == "ascii"
     data = (parse_numbers(body) if is_text else np.frombuffer(body, np.uint8)).view(np.uint8)
     elements, position = [], 0
@@ -32,11 +36,19 @@ def read_elements(header: Header, body: bytes) -> list[Element]:
         columns, size = _read_rows(data[position:], element, _fields(element, header.encoding))
         position += size
         elements.append(replace(element, columns=_convert(element, columns, is_text)))
-    rest = data[position:].tobytes()
-    if rest if is_text else rest.strip(b"\0\x1a \t\r\n"):
-        amount = f"{len(rest) // 8} numbers" if is_text else f"{len(rest)} bytes"
-        raise FormatError(f"the data has {amount} more than the header declares: its counts or properties are wrong")
-    return elements
+    if not is_text:
+        return elements, bool(body[position:].strip(b"\0\x1a \t\r\n"))
+    if position < len(data):
+        _check_lines(body, sum(element.count for element in elements if element.properties), position // 8)
+    return elements, position < len(data)
+
+
+def _check_lines(body: bytes, rows: int, numbers: int) -> None:
+    """Numbers are left over. That is harmless if they are further lines, but not if each line has too many."""
+    lines = filter(None, map(bytes.split, body.splitlines()))
+    found = sum(map(len, islice(lines, rows)))
+    if found != numbers:
+        raise FormatError(f"the rows have {found} numbers, but the properties in the header account for {numbers}")
 
 
 def _fields(element: Element, encoding: str) -> list[_Field]:

@@ -93,15 +93,15 @@ def parse_header(data: bytes) -> tuple[Header, int]:
 
 
 def _parse_property(words: list[str], element: Element) -> Property:
-    match words:
-        case ["list", length, kind, name] if kind in _TYPES and length in _TYPES and _TYPES[length].kind in "iu":
-            parsed = Property(name, kind, length)
-        case [kind, name] if kind in _TYPES:
-            parsed = Property(name, kind)
+    match words:  # some exporters put spaces in names
+        case ["list", length, kind, *name] if name and {kind, length} <= _TYPES.keys() and _TYPES[length].kind != "f":
+            parsed = Property("_".join(name), kind, length)
+        case [kind, *name] if name and kind in _TYPES:
+            parsed = Property("_".join(name), kind)
         case _:
-            raise FormatError(f"the property {' '.join(words)[:60]!r} has an unknown type, or no name of one word")
-    if any(other.name == name for other in element.properties):
-        raise FormatError(f"element {element.name!r} has two properties named {name!r}")
+            raise FormatError(f"the property {' '.join(words)[:60]!r} has an unknown type, or no name")
+    if any(other.name == parsed.name for other in element.properties):
+        raise FormatError(f"element {element.name!r} has two properties named {parsed.name!r}")
     return parsed
 
 

@@ -21,7 +21,7 @@ _AXES = (  # the earlier spelling wins: a table with x and longitude is read as 
 )
 _UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$|[ _/](m|mm|cm|ft|usft|deg|dd|metres|meters|feet|degrees)$", re.IGNORECASE)
 _AFFIXED_AXIS = re.compile(r"(?:coord|coordinate|pos|position|point|p|utm)?([xyz])(?:coord|coordinate|pos|utm)?")
-_ADVICE = "name the columns in order with the columns option, such as --columns {}"
+ADVICE = "name the columns in order with the columns option, such as --columns {}"
 
 
 def choose_columns(
@@ -79,7 +79,7 @@ def _named_axes(names: list[str]) -> tuple[str, ...]:
     axes = [_find_axis(names, spellings) for spellings in _AXES]
     if None in axes:
         missing = " or ".join(axis for axis, name in zip("xyz", axes, strict=True) if name is None)
-        raise FormatError(f"none of the columns {', '.join(names)[:100]} is {missing}; {_ADVICE.format('x,y,z')}")
+        raise FormatError(f"none of the columns {', '.join(names)[:100]} is {missing}; {ADVICE.format('x,y,z')}")
     return tuple(map(str, axes))
 
 
@@ -125,7 +125,7 @@ def _first_axis(columns: Columns) -> int:
     """The first of three columns of numbers in a row, after a point's name or number."""
     starts = [start for start in range(len(columns) - 2) if all(map(_is_numeric, columns[start : start + 3]))]
     if not starts:
-        raise FormatError(f"no three neighbouring columns hold only numbers; {_ADVICE.format('x,y,code,z')}")
+        raise FormatError(f"no three neighbouring columns hold only numbers; {ADVICE.format('x,y,code,z')}")
     first = columns[starts[0]]
     is_label = first.dtype.kind in "iu" and starts[0] + 1 in starts and len(first) > 1
     if not is_label or not all(column.dtype.kind == "f" for column in columns[starts[0] + 1 : starts[0] + 3]):
@@ -134,19 +134,20 @@ def _first_axis(columns: Columns) -> int:
     if distinct == len(first):
         return starts[0] + 1
     if distinct > len(first) / 2 and columns[starts[0] + 3].dtype.kind == "f":
-        raise FormatError(f"the first column may be x or a point's number; {_ADVICE.format('id,x,y,z')}")
+        raise FormatError(f"the first column may be x or a point's number; {ADVICE.format('id,x,y,z')}")
     return starts[0]
 
 
 def _are_normals(columns: Columns) -> bool:
-    with np.errstate(over="ignore"):
+    with np.errstate(all="ignore"):
         lengths = np.linalg.norm(np.column_stack(columns).astype(np.float64), axis=1)
     lengths = lengths[lengths > 0]  # zero or NaN stands for no normal
     return len(lengths) > 0 and np.mean(np.abs(lengths - 1) < 0.02) > 0.95
 
 
 def _are_colours(columns: Columns) -> bool:
-    values = np.column_stack(columns)
+    with np.errstate(invalid="ignore"):  # signalling NaN
+        values = np.column_stack(columns) + 0.0
     return bool(
         values.min() >= 0 and (values.max() <= 1 or (values.max() <= 65535 and (values == values.round()).all()))
     )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
 _LUMP = re.compile(r"[-+.,\d][-+.,\de]*( +[-+.,\de]+)+", re.IGNORECASE)  # several numbers in one cell
+_COMMENT_MARKS = ("#", "%", "!", "//")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
@@ -31,7 +32,9 @@ class Dialect:
     def quote(self, cell: str) -> str:
         """`cell` as `split` will find it again."""
         is_split = len(cell.split()) != 1 if self.delimiter == " " else self.delimiter in cell or "\n" in cell
-        return '"' + cell.replace('"', '""') + '"' if is_split or '"' in cell or cell.startswith("#") else cell
+        return (
+            '"' + cell.replace('"', '""') + '"' if is_split or '"' in cell or cell.startswith(_COMMENT_MARKS) else cell
+        )
 
     def swap_marks(self, text: str) -> str:
         """`text` from or to decimal points. The two marks change places, so that mixing them is an error."""

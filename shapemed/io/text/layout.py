@@ -20,7 +20,8 @@ class TextLayout(Layout):
     charset: Charset = field(default_factory=Charset)
     dialect: Dialect = field(default_factory=Dialect)
     names: tuple[str, ...] = ()  # of all columns, in the file's order
-    decimals: dict[str, int] = field(default_factory=dict)  # the least that each column had
+    decimals: dict[str, int] = field(default_factory=dict)  # the fewest that each column had
+    widths: dict[str, int] = field(default_factory=dict)  # of whole numbers padded with zeros, as in 007
     notes: tuple[Note, ...] = ()
     header_line: str | None = None  # the one of the notes that names the columns
     header_names: tuple[str, ...] = ()  # what it calls them, unless the caller of `read` overruled it

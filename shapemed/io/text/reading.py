@@ -11,7 +11,7 @@ from shapemed.io.attributes import Attributes, colour_names, stack
 from shapemed.io.layout import could_be_degrees
 from shapemed.io.shape import Shape
 from shapemed.io.text.cells import check_numbers, looks_measured, parse_columns, sample_cells
-from shapemed.io.text.columns import Columns, choose_columns, count_axis_names, names_degrees
+from shapemed.io.text.columns import ADVICE, Columns, choose_columns, count_axis_names, names_degrees
 from shapemed.io.text.decoding import decode_lines
 from shapemed.io.text.layout import TextLayout
 from shapemed.io.text.table import Table, parse_table
@@ -33,6 +33,7 @@ def read(path: Path, given: str | Sequence[str] | None = None) -> Shape:
     for axis in axes:
         check_numbers(table, attributes[axis], axis)
     points = np.stack([attributes.pop(axis) for axis in axes], axis=1, dtype=np.float64)
+    cells = dict(zip(names, examples, strict=False))
     layout = TextLayout(
         encoding="ascii",
         axis_names=axes,
@@ -42,7 +43,8 @@ def read(path: Path, given: str | Sequence[str] | None = None) -> Shape:
         charset=charset,
         dialect=table.dialect,
         names=tuple(names),
-        decimals={name: _least_decimals(cells) for name, cells in zip(names, examples, strict=False)},
+        decimals={name: _least_decimals(column) for name, column in cells.items()},
+        widths={name: _padded_width(column) for name, column in cells.items()},
         notes=tuple(table.notes),
         header_line=table.header_line,
         header_names=tuple(names) if given is None or names == header else (),
@@ -64,10 +66,8 @@ def _usable_header(table: Table, width: int, given: str | Sequence[str] | None) 
     if len(table.header) == table.width:
         return table.header[:width]
     if given is None:
-        raise FormatError(
-            f"the header names {len(table.header)} columns, but the rows have {width}; "
-            "name the columns in order with the columns option, such as --columns x,y,z"
-        )
+        advice = ADVICE.format("x,y,z")
+        raise FormatError(f"the header names {len(table.header)} columns, but the rows have {width}; {advice}")
     return None
 
 
@@ -76,13 +76,20 @@ def _check_leading_columns(table: Table, columns: Columns, examples: list[tuple[
     measured = [looks_measured(cells) for cells in examples]
     numeric = [2 * sum(map(table.dialect.is_number, cells)) > len(cells) for cells in examples]
     first = next((index for flags in (measured, numeric) for index, flag in enumerate(flags[:3]) if flag), 0)
-    for index, column in list(enumerate(columns))[first : first + 3]:
-        if index == first or any(measured[index : index + 1] + numeric[index : index + 1]):
-            check_numbers(table, column, f"column {index + 1}")
+    for index in range(first, min(first + 3, len(columns), len(examples))):
+        if index == first or measured[index] or numeric[index]:
+            check_numbers(table, columns[index], f"column {index + 1}")
 
 
 def _least_decimals(cells: Sequence[str]) -> int:
-    return min(len(match[1]) if (match := _DECIMALS.fullmatch(cell)) else 0 for cell in cells)
+    """At least one where any cell has them: the columns of a file without a header are told apart by that."""
+    if all(cell.lstrip("+-").isdecimal() or not cell for cell in cells):
+        return 0
+    return min(len(match[1]) if (match := _DECIMALS.fullmatch(cell)) else 1 for cell in cells)
+
+
+def _padded_width(cells: Sequence[str]) -> int:
+    return min(map(len, cells)) if any(re.fullmatch(r"0\d+", cell) for cell in cells) else 0
 
 
 def _with_byte_colours(attributes: Attributes) -> Attributes:

@@ -120,7 +120,7 @@ def _lines(columns: Attributes, notes: list[Note], layout: TextLayout) -> Iterat
     count = len(cells[0])
     block_starts = [row for row, text in notes if text is None]
     block_sizes = (stop - start for start, stop in pairwise([*block_starts, count]))
-    for (start, text), (stop, _) in pairwise([(0, ""), *notes, (count, "")]):
+    for (start, text), (stop, _) in pairwise([(0, ""), *notes, (count, "")]):  # each note, then the rows after it
         if text != "":
             yield f"{next(block_sizes) if text is None else text}\n"
         yield from map(dialect.swap_marks, format_rows([column[start:stop] for column in cells], template))
@@ -131,6 +131,8 @@ def _cell_format(name: str, values: NDArray[Any], layout: TextLayout) -> tuple[s
     dialect = layout.dialect
     if values.dtype.kind == "U":
         return "%s", np.array([dialect.swap_marks(dialect.quote(cell)) for cell in values.tolist()], object)
+    if values.dtype.kind != "f":
+        return f"%0{layout.widths.get(name) or ''}d", values
     # A decimal mark tells a reader that this is not a column of point numbers, or of whole numbers.
     spec = number_format(values, layout.decimals.get(name, 1))
     return (f'"{spec}"' if dialect.delimiter == dialect.decimal else spec), values
