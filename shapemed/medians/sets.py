@@ -4,12 +4,18 @@ A batch is three arrays: set ``i`` is the slice ``offsets[i]:offsets[i + 1]`` of
 No set is empty, every sample is finite, every weight is positive, and the largest weight of each set is 1.
 """
 
+from collections.abc import Callable
+from itertools import pairwise
+
 import numpy as np
 
 from shapemed._arrays import Floats, Integers
 from shapemed._compile import kernel
+from shapemed.medians.geometry.algebra import store_mean
 
 EPSILON = float(np.finfo(np.float64).eps)
+# Sums of weights that differ by less than this share are equal.
+TIE = 1e-12
 
 
 @kernel
@@ -51,3 +57,20 @@ def gather(
 def largest_set(offsets: Integers) -> int:
     """The number of samples in the largest set of a batch."""
     return int(np.diff(offsets).max(initial=0))
+
+
+def one_by_one(
+    median: Callable[[Floats, Floats], Floats],
+) -> Callable[[Integers, Floats, Floats], Floats]:
+    """The batch form of a median of one set, for those whose kernels take so long that a Python loop adds nothing.
+
+    If `median` gives the vertices of a region, the batch form gives their mean.
+    """
+
+    def medians(offsets: Integers, samples: Floats, weights: Floats) -> Floats:
+        result = np.empty((len(offsets) - 1, samples.shape[1]))
+        for row, (start, stop) in enumerate(pairwise(offsets.tolist())):
+            store_mean(np.atleast_2d(median(samples[start:stop], weights[start:stop])), result[row])
+        return result
+
+    return medians

@@ -1,0 +1,1 @@
+"""What the medians are built from: frames, hyperplanes, polytopes and small solvers. Nothing here is a median."""

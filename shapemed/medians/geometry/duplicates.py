@@ -1,0 +1,38 @@
+"""Equal samples, which are the rule in 8-bit images."""
+
+import numpy as np
+
+from shapemed._arrays import Floats, Integers
+from shapemed._compile import kernel
+from shapemed.medians.geometry.scramble import scramble
+
+
+@kernel
+def merge(samples: Floats, weights: Floats) -> tuple[Floats, Floats, Integers]:
+    """The distinct samples in order of appearance, the total weight of each, and which of them each sample is."""
+    count, dimension = samples.shape
+    distinct, totals, labels = np.empty((count, dimension)), np.zeros(count), np.empty(count, np.int64)
+    slots = 4
+    while slots < 2 * count:
+        slots *= 2
+    table = np.full(slots, -1)
+    size = 0
+    for i in range(count):
+        key = 0
+        for axis in range(dimension):
+            distinct[size, axis] = samples[i, axis] + 0.0  # turns -0 into 0
+            key = scramble(key ^ int(np.float64(distinct[size, axis]).view(np.int64)))
+        while True:
+            key &= slots - 1
+            if table[key] < 0:
+                table[key] = size
+                size += 1
+            equal = True
+            for axis in range(dimension):
+                equal &= distinct[table[key], axis] == samples[i, axis]
+            if equal:
+                break
+            key += 1
+        labels[i] = table[key]
+        totals[labels[i]] += weights[i]
+    return distinct[:size], totals[:size], labels

@@ -1,0 +1,148 @@
+"""The hyperplanes through d samples in d dimensions, on which the Oja, half-space and simplicial medians turn.
+
+A table of planes has one column for each. Its first d rows are the unit normal, and the last three are named below.
+The point y is on a plane if ``abs(normal @ y - OFFSET) <= SLACK + TILT * abs(y).sum()``: rounding of the samples could
+have put it there.
+"""
+
+import numpy as np
+
+from shapemed._arrays import Floats, Integers
+from shapemed._compile import kernel, vector_kernel
+from shapemed.medians.geometry.algebra import assign, normalize, reject
+from shapemed.medians.geometry.frame import ROUNDING
+
+OFFSET, SLACK, TILT = -3, -2, -1
+# 3,000 samples in the plane, 301 in space. An exact median then takes seconds and some hundred megabytes.
+MOST_PLANES = 4_500_000
+
+
+@kernel
+def binomial(count: int, size: int) -> float:
+    """The number of subsets of this size."""
+    result = 1.0
+    for k in range(size):
+        result = result * (count - k) / (k + 1)
+    return result
+
+
+@kernel
+def next_subset(subset: Integers) -> None:
+    """Advance rising indices in colexicographic order, in which ``sum(binomial(subset[k], k + 1))`` is their place."""
+    k = 0
+    while k + 1 < len(subset) and subset[k] + 1 == subset[k + 1]:
+        subset[k] = k
+        k += 1
+    subset[k] += 1
+
+
+@kernel
+def subsets(count: int, size: int) -> Integers:
+    """All subsets of ``range(count)`` of this size, as rows in the order of `next_subset`."""
+    result, subset = np.empty((int(binomial(count, size)), size), np.int32), np.arange(size)
+    for row in range(len(result)):
+        for k in range(size):
+            result[row, k] = subset[k]
+        next_subset(subset)
+    return result
+
+
+@kernel
+def magnitudes(points: Floats) -> Floats:
+    """The city-block length of each row."""
+    result = np.zeros(len(points))
+    for i in range(len(points)):
+        for axis in range(points.shape[1]):
+            result[i] += abs(points[i, axis])
+    return result
+
+
+@kernel
+def _general_normal(edges: Floats, normal: Floats) -> None:
+    """Set `normal` perpendicular to the d - 1 `edges`, as long as the volume that they span. Overwrites `edges`."""
+    volume = 1.0
+    for k in range(len(edges)):
+        reject(edges[k], edges, k)
+        volume *= normalize(edges[k])
+    freest, least = 0, np.inf
+    for axis in range(len(normal)):
+        normal[axis] = covered = 0.0
+        for k in range(len(edges)):
+            covered += edges[k, axis] * edges[k, axis]
+        if covered < least:
+            freest, least = axis, covered
+    normal[freest] = volume / np.sqrt(1.0 - least)
+    reject(normal, edges, len(edges))
+
+
+@kernel
+def hyperplanes(points: Floats, tuples: Integers, noise: float) -> tuple[Floats, Floats]:
+    """The table of the planes through each row of `tuples`, and the volume of the parallelepiped on each tuple.
+
+    A tuple that spans no plane has the volume 0 and a column of zeros, so every point is on it.
+    """
+    dimension = points.shape[1]
+    planes, volumes = np.zeros((dimension + 3, len(tuples))), np.zeros(len(tuples))
+    sizes, edges, normal = magnitudes(points), np.empty((dimension - 1, dimension)), np.empty(dimension)
+    for j in range(len(tuples)):
+        first = 0  # the plane is anchored at its most central point, which has the least rounding error
+        for k in range(1, dimension):
+            first = k if sizes[tuples[j, k]] < sizes[tuples[j, first]] else first
+        anchor = tuples[j, first]
+        product, error = 1.0, 0.0
+        for k in range(dimension - 1):
+            end, length = tuples[j, k + (k >= first)], 0.0
+            for axis in range(dimension):
+                edges[k, axis] = points[end, axis] - points[anchor, axis]
+                length += abs(edges[k, axis])
+            error, product = error * length + product * (2.0 * noise + ROUNDING * sizes[end]), product * length
+        if dimension == 2:
+            normal[0], normal[1] = -edges[0, 1], edges[0, 0]
+        elif dimension == 3:
+            normal[0] = edges[0, 1] * edges[1, 2] - edges[0, 2] * edges[1, 1]
+            normal[1] = edges[0, 2] * edges[1, 0] - edges[0, 0] * edges[1, 2]
+            normal[2] = edges[0, 0] * edges[1, 1] - edges[0, 1] * edges[1, 0]
+        else:
+            _general_normal(edges, normal)
+        square = offset = 0.0
+        for axis in range(dimension):
+            square += normal[axis] * normal[axis]
+            offset += normal[axis] * points[anchor, axis]
+        if square > 4.0 * error * error:
+            volumes[j] = np.sqrt(square)
+            inverse = 1.0 / volumes[j]
+            for axis in range(dimension):
+                planes[axis, j] = normal[axis] * inverse
+            planes[OFFSET, j] = offset * inverse
+            planes[TILT, j] = error * inverse
+            planes[SLACK, j] = 2.0 * noise + error * inverse * sizes[anchor]
+    return planes, volumes
+
+
+@vector_kernel
+def project(planes: Floats, vector: Floats, result: Floats) -> None:
+    """Set `result` to the scalar product of each plane's normal with `vector`."""
+    for j in range(len(result)):
+        result[j] = planes[0, j] * vector[0]
+    for axis in range(1, len(vector)):
+        for j in range(len(result)):
+            result[j] += planes[axis, j] * vector[axis]
+
+
+@kernel
+def side_of(planes: Floats, j: int, points: Floats, i: int, margin: float) -> float:
+    """The signed distance of point `i` from plane `j`, or 0 if it is on it. `margin` widens both tolerances."""
+    distance, size = -planes[OFFSET, j], 0.0
+    for axis in range(points.shape[1]):
+        distance += planes[axis, j] * points[i, axis]
+        size += abs(points[i, axis])
+    return distance if abs(distance) > planes[SLACK, j] + margin + (planes[TILT, j] + margin) * size else 0.0
+
+
+@kernel
+def single_plane(normal: Floats, offset: float, slack: float) -> Floats:
+    """The table of the one plane ``normal @ y == offset``. Scales `normal` to length 1."""
+    plane, offset = np.zeros((len(normal) + 3, 1)), offset / normalize(normal)
+    assign(plane.ravel()[: len(normal)], normal)
+    plane[OFFSET, 0], plane[SLACK, 0] = offset, slack
+    return plane

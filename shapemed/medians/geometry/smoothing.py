@@ -1,0 +1,145 @@
+"""Minimise a convex energy with kinks, by Newton's method on ever less smoothed versions of it.
+
+numba cannot cache a kernel that takes a function, so the caller keeps the loop::
+
+    search = start_search(point)
+    while advance(search, energy(search)):
+        pass
+
+where `energy` is evaluated at ``search.point`` with ``smoothing(search)``, and adds its derivatives to
+``search.gradient`` and ``search.hessian``. Points and energies must be scaled to about 1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from shapemed._arrays import Floats
+from shapemed._compile import kernel
+from shapemed.medians.geometry.algebra import add_multiple, assign, dot, eliminate
+from shapemed.medians.sets import EPSILON
+
+# How close a search comes to a minimum that lies on a kink.
+ACCURACY = 1e-8
+_FINEST = 2e-10
+_SHRINK = 0.1
+_MOST_TRIALS = 200  # for each amount of smoothing
+_SMOOTHING, _ENERGY, _SLOPE, _SHARE, _TRIALS = range(5)
+
+
+class Search(NamedTuple):
+    """A minimisation under way. `point` is a share of `step` away from `base`, the best point so far."""
+
+    point: Floats
+    gradient: Floats
+    hessian: Floats
+    base: Floats
+    step: Floats
+    coarser: Floats
+    system: Floats
+    state: Floats
+
+
+@kernel
+def start_search(point: Floats) -> Search:
+    """A search that starts at `point` and moves it."""
+    size = len(point)
+    state, system = np.zeros(5), np.empty((size, size + 1))
+    state[_SMOOTHING] = 1.0
+    return Search(
+        point, np.zeros(size), np.zeros((size, size)), point.copy(), np.zeros(size), point.copy(), system, state
+    )
+
+
+@kernel
+def smoothing(search: Search) -> float:
+    """The width over which kinks are now to be rounded."""
+    return search.state[_SMOOTHING]
+
+
+@kernel
+def _newton_step(gradient: Floats, hessian: Floats, system: Floats, step: Floats) -> None:
+    """Damping stops rounding errors from pushing the point about in directions where the energy is flat."""
+    size, damping = len(step), 1e-9
+    for a in range(size):
+        damping += 1e-14 * hessian[a, a]
+    for a in range(size):
+        assign(system[a, :size], hessian[a])
+        system[a, a] += damping
+        system[a, size] = -gradient[a]
+    eliminate(system)
+    for a in range(size):
+        step[a] = system[a, size]
+
+
+@kernel
+def advance(search: Search, energy: float) -> bool:
+    """Take the energy at ``search.point`` and choose the next point. False once that point is the minimum."""
+    point, gradient, hessian, base, step, coarser, system, state = search
+    width, slope, share = state[_SMOOTHING], state[_SLOPE], state[_SHARE]
+    # Slopes are tested too, because a far sample leaves few digits of the energy.
+    arrival, ceiling = dot(gradient, step), state[_ENERGY] + 0.01 * share * slope + 8 * EPSILON * abs(energy)
+    if energy < np.inf and (share == 0.0 or arrival <= 0.0 or (energy <= ceiling and arrival <= -0.9 * slope)):
+        assign(base, point)
+        _newton_step(gradient, hessian, system, step)
+        slope, length = dot(gradient, step), np.sqrt(dot(step, step))
+        share = min(1.0, (1.0 + np.sqrt(dot(base, base))) / length)
+        settled = length <= 0.05 * width or slope >= -1e-20  # or nothing but rounding is left of the gradient
+        state[_ENERGY], state[_SLOPE] = energy, slope
+    else:
+        settled = 0.0 < share * np.sqrt(dot(step, step)) <= 1e-3 * width
+        share *= 0.25
+    gradient.fill(0.0)
+    hessian.fill(0.0)
+    assign(point, base)
+    add_multiple(point, share, step)
+    state[_SHARE] = share
+    state[_TRIALS] += 1
+    if not settled and state[_TRIALS] < _MOST_TRIALS:
+        return True
+    if width <= _FINEST:
+        return False
+    # The minima of the smoothed energies lie nearly on a line, so the last two predict the next.
+    assign(base, point)
+    if width < 1.0:
+        add_multiple(point, _SHRINK, base)
+        add_multiple(point, -_SHRINK, coarser)
+    assign(coarser, base)
+    state[_SMOOTHING], state[_SHARE], state[_TRIALS] = _SHRINK * width, 0.0, 0.0
+    return True
+
+
+@kernel
+def add_outer(matrix: Floats, factor: float, vector: Floats) -> None:
+    """``matrix += factor * outer(vector, vector)``."""
+    for a in range(len(vector)):
+        for b in range(len(vector)):
+            matrix[a, b] += factor * vector[a] * vector[b]
+
+
+@kernel
+def soft_maximum(search: Search, values: Floats, slopes: Floats, weight: float) -> float:
+    """`weight` times the smoothed maximum of affine functions, whose derivatives it adds to the search.
+
+    The functions have these `values` at the search's point, and the rows of `slopes` as gradients. `values` is
+    overwritten with the share that each has in the result.
+    """
+    width, gradient, hessian = smoothing(search), search.gradient, search.hessian
+    top, total = -np.inf, 0.0
+    for k in range(len(values)):
+        top = max(top, values[k])
+    for k in range(len(values)):
+        values[k] = np.exp((values[k] - top) / width) if values[k] > top - 40.0 * width else 0.0
+        total += values[k]
+    mean, deviation = np.zeros(len(gradient)), np.empty(len(gradient))
+    for k in range(len(values)):
+        if values[k] > 0.0:
+            values[k] /= total
+            add_multiple(mean, values[k], slopes[k])
+    add_multiple(gradient, weight, mean)
+    for k in range(len(values)):
+        if 0.0 < values[k] < 1.0:
+            for a in range(len(mean)):
+                deviation[a] = slopes[k, a] - mean[a]
+            add_outer(hessian, weight * values[k] / width, deviation)
+    return weight * (top + width * np.log(total))
