@@ -9,7 +9,7 @@ from shapemed._arrays import Floats, Integers, as_count, as_floats
 from shapemed._parallel import map_chunks, use_threads
 from shapemed._progress import stage
 from shapemed.errors import ShapemedError
-from shapemed.medians.checks import as_weights
+from shapemed.medians.checks import as_weights, flatten_matrices
 from shapemed.medians.methods import METHODS, look_up
 from shapemed.selectors.base import Neighborhoods, Selector
 
@@ -26,13 +26,14 @@ def local_filter(
 
     Parameters
     ----------
-    values : array, shape (N,) or (N, d)
-        One value for each element of the selector's domain. A value that holds NaN is missing.
+    values : array, shape (N,), (N, d) or (N, ...)
+        One value for each element of the selector's domain. A value that holds NaN is missing. A value with several
+        axes is a vector of all its entries, except to the medians of matrices.
     selector : Selector
         Gives the members of each neighbourhood, and their weights.
     aggregator : str or callable
         A method of `median`, or a function ``aggregator(samples, weights)`` that returns one value. It is given the
-        members' values, shape (n,) or (n, d) like `values`, and their positive weights, shape (n,), with n at
+        members' values, shape (n, ...) like `values`, and their positive weights, shape (n,), with n at
         least 1. It is called on the calling thread, in the order of the elements.
     iterations : int
         How many times to filter. Each pass reads the result of the one before, with the same selector.
@@ -50,6 +51,8 @@ def local_filter(
     array = _as_values(values, selector)
     iterations = as_count(iterations, "iterations", minimum=0)
     method = METHODS["l1"] if callable(aggregator) else look_up(METHODS, aggregator, "aggregator")
+    if method.matrices:
+        flatten_matrices(array, "values")
     rows = array.reshape(len(array), int(np.prod(array.shape[1:])))
     if iterations == 0 or len(rows) == 0:
         return array.copy()
@@ -114,7 +117,7 @@ def _as_values(values: ArrayLike, selector: Selector) -> Floats:
     if not isinstance(selector, Selector):
         raise ShapemedError(f"selector must have the methods select and __len__, which {type(selector).__name__} lacks")
     array = as_floats(values, "values")
-    if array.ndim not in (1, 2) or 0 in array.shape[1:]:
+    if array.ndim == 0 or 0 in array.shape[1:]:
         raise ShapemedError(f"values must have shape (N,) or (N, d), not {array.shape}")
     if len(array) != len(selector):
         raise ShapemedError(f"there are {len(array)} values, but the selector's domain has {len(selector)} elements")

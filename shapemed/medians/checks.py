@@ -16,6 +16,17 @@ def as_weights(weights: ArrayLike, name: str = "weights") -> Floats:
     return array
 
 
+def flatten_matrices(matrices: Floats, name: str) -> Floats:
+    """Symmetric matrices (..., N, k, k) as rows (..., N, k * k)."""
+    if matrices.ndim < 3 or matrices.shape[-1] != matrices.shape[-2] or matrices.shape[-1] == 0:
+        raise ShapemedError(f"{name} must be square matrices of shape (N, k, k) for this median, not {matrices.shape}")
+    with np.errstate(invalid="ignore", over="ignore"):
+        skew = np.abs(matrices - matrices.swapaxes(-1, -2)).max(axis=(-1, -2))
+    if (skew > 1e-5 * np.abs(matrices).max(axis=(-1, -2))).any():  # what float32 arithmetic leaves is forgiven
+        raise ShapemedError(f"{name} must be symmetric matrices for this median, but one is not")
+    return matrices.reshape(*matrices.shape[:-2], matrices.shape[-1] ** 2)
+
+
 def as_sets(samples: Floats, weights: ArrayLike | None) -> tuple[Floats, Floats | None]:
     """Samples (N,) or (..., N, d) as (..., N, d), and their weights as (..., N) or None."""
     if samples.ndim == 0 or 0 in samples.shape[-2:]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum
 from importlib import import_module
 from typing import Any, TypeVar
 
@@ -12,9 +13,18 @@ from shapemed.errors import ShapemedError
 from shapemed.medians.sets import gather
 
 Entry = TypeVar("Entry")
+Cost = Callable[[float, int], float]
 
 _CHUNK_MICROSECONDS = 50_000
 _CHUNK_VALUES = 1 << 18
+
+
+class Region(Enum):
+    """The median sets that need no function of their own."""
+
+    POINT = "the one point that `medians` gives"
+    POINT_UNLESS_COLLINEAR = "that point, or for collinear samples the univariate median interval"
+    UNKNOWN = "not a polytope, or not computed"
 
 
 @dataclass(frozen=True)
@@ -29,15 +39,17 @@ class Method:
         Roughly the microseconds that a set of n samples in d dimensions takes. It only sizes chunks.
     medians : str
         The function from a batch (see `sets`) to one row for each set.
-    region : str or None
-        The function from the samples and weights of one set to the vertices of its median set. None if that set is
-        always the one point that `medians` gives.
+    region : str or Region
+        The function from the samples and weights of one set to the vertices of its median set, or why it needs none.
+    matrices : bool
+        Whether the samples are symmetric matrices, which the functions take and give as rows of all their entries.
     """
 
     module: str
-    cost: Callable[[float, int], float]
+    cost: Cost
     medians: str = "medians"
-    region: str | None = "region"
+    region: str | Region = "region"
+    matrices: bool = False
 
     def function(self, name: str) -> Callable[..., Any]:
         """The function of this name in the median's module."""
@@ -59,15 +71,40 @@ class Method:
         return max(int(min(_CHUNK_MICROSECONDS / self.cost(count, dimension), _CHUNK_VALUES / count / dimension)), 1)
 
 
-def _linear(count: float, dimension: int) -> float:
-    return 0.05 * count * dimension
+def _cost(factor: float, power: float = 1) -> Cost:
+    """The cost ``factor * d * n**power``."""
+    return lambda count, dimension: factor * dimension * count**power
+
+
+def _planes_cost(count: float, dimension: int) -> float:
+    return 10 + 0.1 * count ** min(dimension, 8)
 
 
 METHODS = {
-    "l1": Method("l1", _linear),
-    "componentwise": Method("univariate", _linear),
-    "lower": Method("univariate", _linear, "lower_medians", None),
-    "upper": Method("univariate", _linear, "upper_medians", None),
+    "l1": Method("l1", _cost(0.05)),
+    "componentwise": Method("univariate", _cost(0.05)),
+    "lower": Method("univariate", _cost(0.05), "lower_medians", Region.POINT),
+    "upper": Method("univariate", _cost(0.05), "upper_medians", Region.POINT),
+    "medoid": Method("medoid", _cost(0.002, 2)),
+    "l1-max-norm": Method("max_norm", _cost(5)),
+    "oja": Method("oja", _planes_cost),
+    "oja-approximate": Method("oja", _planes_cost, "approximate_medians", Region.UNKNOWN),
+    "oja-planar": Method("oja_planar", _cost(0.3, 2)),
+    "oja-heights": Method("oja", _planes_cost, "height_medians", "height_region"),
+    "tr-l1": Method("tr_l1", _cost(0.05), region=Region.POINT_UNLESS_COLLINEAR),
+    "tr-l1-planar": Method("tr_l1", _cost(0.05), "planar_medians", Region.POINT_UNLESS_COLLINEAR),
+    "hettmansperger-randles": Method("hettmansperger_randles", _cost(5), region=Region.POINT_UNLESS_COLLINEAR),
+    "halfspace": Method("halfspace", _planes_cost),
+    "halfspace-approximate": Method("halfspace_approximate", _cost(200), region=Region.UNKNOWN),
+    "hull-stripping": Method("hull_stripping", _cost(0.1, 2)),
+    "ellipsoid-stripping": Method("ellipsoid_stripping", _cost(2, 2)),
+    "simplicial": Method("simplicial", _cost(0.1, 5)),
+    "zonoid": Method("zonoid", _cost(0.05), region=Region.POINT),
+    "spherical": Method("directions", _cost(10), "spherical_medians", Region.UNKNOWN),
+    "axial": Method("directions", _cost(10), "axial_medians", Region.UNKNOWN),
+    "frobenius": Method("matrices", _cost(0.05), "frobenius_medians", "frobenius_region", matrices=True),
+    "spectral": Method("matrices", _cost(20), "spectral_medians", Region.UNKNOWN, matrices=True),
+    "nuclear": Method("matrices", _cost(20), "nuclear_medians", Region.UNKNOWN, matrices=True),
 }
 
 

@@ -1,0 +1,110 @@
+"""Intrinsic medians on the sphere: the unit vector with the least sum of angles to directions, or to axes.
+
+Unrolling the sphere onto a tangent plane keeps distances from the point of contact and stretches all others. So moving
+to the L1 median in that plane always lowers the energy, and repeating it converges.
+"""
+
+import numpy as np
+
+from shapemed._arrays import Floats, Integers
+from shapemed._compile import kernel
+from shapemed.errors import ShapemedError
+from shapemed.medians import l1
+from shapemed.medians.geometry.algebra import add_multiple, assign, dot, normalize
+from shapemed.medians.l1 import solve
+from shapemed.medians.sets import TIE, largest_set
+
+_MOST_ROUNDS = 300
+_MOST_STARTS = 32
+
+
+@kernel
+def _unroll(units: Floats, weights: Floats, center: Floats, axial: bool, columns: Floats) -> tuple[float, float]:
+    """Set `columns` to the samples in the tangent plane at `center`. Returns their sum of angles, and the largest."""
+    tangent, energy, widest = np.empty(len(center)), 0.0, 0.0
+    for i in range(len(units)):
+        cosine = dot(units[i], center)
+        sign = -1.0 if axial and cosine < 0.0 else 1.0
+        for axis in range(len(center)):  # a difference first, so that small angles keep their digits
+            tangent[axis] = sign * units[i, axis] - np.copysign(1.0, sign * cosine) * center[axis]
+        add_multiple(tangent, -dot(tangent, center), center)
+        sine = normalize(tangent)
+        if sine == 0.0 and sign * cosine < 0.0:  # every way leads to the antipode
+            tangent[0 if abs(center[0]) < 0.7 else 1] = 1.0
+            add_multiple(tangent, -dot(tangent, center), center)
+            normalize(tangent)
+        angle = np.arctan2(sine, sign * cosine)
+        energy, widest = energy + weights[i] * angle, max(widest, angle)
+        for axis in range(len(center)):
+            columns[axis, i] = angle * tangent[axis]
+    return energy, widest
+
+
+@kernel
+def _turn(center: Floats, move: Floats) -> float:
+    """Move `center` along the great circle that the tangent vector `move` starts. Returns the angle."""
+    angle = normalize(move)
+    for axis in range(len(center)):
+        center[axis] = np.cos(angle) * center[axis] + np.sin(angle) * move[axis]
+    normalize(center)
+    return angle
+
+
+@kernel
+def _solve_all(
+    offsets: Integers,
+    units: Floats,
+    weights: Floats,
+    axial: bool,
+    columns: Floats,
+    rows: Floats,
+    vectors: Floats,
+    work: Floats | None,
+) -> Floats:
+    result = np.empty((len(offsets) - 1, units.shape[1]))
+    center, move = np.empty(units.shape[1]), np.empty(len(columns))
+    for row in range(len(result)):
+        members, shares = units[offsets[row] : offsets[row + 1]], weights[offsets[row] : offsets[row + 1]]
+        count, least = len(shares), np.inf
+        assign(rows[0, :count], shares)
+        starts = min(count, _MOST_STARTS)
+        for start in range(starts):
+            assign(center, members[start * count // starts])
+            for _ in range(_MOST_ROUNDS):
+                _unroll(members, shares, center, axial, columns)
+                solve(columns, rows, vectors, work, count, move)
+                if _turn(center, move) <= 1e-12:
+                    break
+            energy, widest = _unroll(members, shares, center, axial, columns)
+            if energy < least * (1.0 - TIE):
+                least = energy
+                assign(result[row], center)
+            if widest <= (np.pi / 8 if axial else np.pi / 4):  # the energy is convex where the minimum can be
+                break
+        agreement = 0.0
+        for i in range(count if axial else 0):
+            agreement += shares[i] * dot(members[i], result[row])
+        for axis in range(len(center) if agreement < 0.0 else 0):
+            result[row, axis] = -result[row, axis]
+    return result
+
+
+def _medians(offsets: Integers, samples: Floats, weights: Floats, axial: bool) -> Floats:
+    if samples.shape[1] < 2:
+        raise ShapemedError("a median of directions needs samples in at least 2 dimensions, not 1")
+    sizes = np.abs(samples).max(axis=1, keepdims=True)
+    if not sizes.all():
+        raise ShapemedError("a median of directions needs samples that are not zero")
+    units = samples / sizes
+    units /= np.linalg.norm(units, axis=1, keepdims=True)
+    return _solve_all(offsets, units, weights, axial, *l1.workspace(largest_set(offsets), samples.shape[1]))
+
+
+def spherical_medians(offsets: Integers, samples: Floats, weights: Floats) -> Floats:
+    """The median direction of each set."""
+    return _medians(offsets, samples, weights, False)
+
+
+def axial_medians(offsets: Integers, samples: Floats, weights: Floats) -> Floats:
+    """The median axis of each set, where x and -x are the same sample. It points to the side of the samples' sum."""
+    return _medians(offsets, samples, weights, True)
