@@ -11,9 +11,15 @@ _HOMES = {
     "Shape": "io",
     "ShapemedError": "errors",
     "ShapemedWarning": "errors",
+    "density_median": "medians.densities.location",
+    "depth": "medians.depth",
+    "depth_region": "medians.depth",
     "local_filter": "filter",
     "median": "medians.location",
+    "median_region": "medians.location",
     "read": "io",
+    "strip_density": "medians.densities.location",
+    "stripping_layers": "medians.depth",
     "use_threads": "_parallel",
     "write": "io",
 }
@@ -24,11 +30,17 @@ if TYPE_CHECKING:
     from shapemed.errors import FormatError as FormatError
     from shapemed.errors import ShapemedError as ShapemedError
     from shapemed.errors import ShapemedWarning as ShapemedWarning
+    from shapemed.filter import local_filter as local_filter
     from shapemed.io import Shape as Shape
     from shapemed.io import read as read
     from shapemed.io import write as write
-    from shapemed.filter import local_filter as local_filter
+    from shapemed.medians.densities.location import density_median as density_median
+    from shapemed.medians.densities.location import strip_density as strip_density
+    from shapemed.medians.depth import depth as depth
+    from shapemed.medians.depth import depth_region as depth_region
+    from shapemed.medians.depth import stripping_layers as stripping_layers
     from shapemed.medians.location import median as median
+    from shapemed.medians.location import median_region as median_region
 
 
 def __getattr__(name: str) -> Any:

@@ -1,0 +1,1 @@
+"""Medians of continuous densities."""
