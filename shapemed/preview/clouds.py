@@ -1,5 +1,6 @@
 """The before-and-after picture of a point cloud."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,9 @@ from shapemed.preview.panels import Panel
 from shapemed.preview.section import cut_section
 from shapemed.preview.shading import Light, choose_light, paint, shade
 from shapemed.preview.splatting import Raster, splat
-from shapemed.preview.surfels import Surfels, fit_surfels, thinned
-from shapemed.preview.viewpoint import choose_view
+from shapemed.preview.surfels import Surfels, fit_frame_surfels, fit_surfels, thinned
+from shapemed.preview.viewpoint import choose_view, sensor_view
+from shapemed.selectors.distinct import distinct_points
 
 DRAWN_SIZE = (panels.PANEL[0] * 3 // 2, panels.PANEL[1] * 3 // 2)  # shrunk afterwards, against jagged edges
 MOST_DISCS = 260_000  # about one for each pixel of a panel
@@ -26,9 +28,10 @@ class _Change(NamedTuple):
     before: Floats
     after: Floats
     kept: Mask
+    fit_discs: Callable[[Floats], Surfels]
 
     def select(self, chosen: Mask | Integers) -> "_Change":
-        return _Change(self.before[chosen], self.after[chosen], self.kept[chosen])
+        return _Change(self.before[chosen], self.after[chosen], self.kept[chosen], self.fit_discs)
 
 
 def preview_cloud(
@@ -46,16 +49,17 @@ def preview_cloud(
         The layout of an organised cloud. A depth frame is shown from beside its sensor.
     """
     kept = np.ones(len(before), bool) if kept is None else kept
-    drawn = _distinct(before, np.all(np.isfinite(before) & np.isfinite(after), axis=1))
+    # Copies would crowd out the neighbours that give a disc its tilt and its size.
+    drawn, _ = distinct_points(np.where(np.isfinite(after), before, np.nan))
     if not kept[drawn].any():
         return panels.sheet([_empty_panels("Before", "After")])
-    frame = None if grid is None else after.reshape(*grid, 3)
-    cloud = _Change(before, after, kept).select(drawn)
+    view = None if grid is None else sensor_view(after.reshape(*grid, 3), DRAWN_SIZE)
+    cloud = _Change(before, after, kept, fit_frame_surfels if view else fit_surfels).select(drawn)
 
     with stage(0.5):
         old, new, origins = _fit(cloud)
     moves = np.linalg.norm(new.points - origins, axis=1)
-    camera, ceiling = choose_view(new, DRAWN_SIZE, frame)
+    camera, ceiling = view or choose_view(new, DRAWN_SIZE)
     below = new.points[:, 2] <= ceiling
     with stage(0.2):
         rasters, light, pictures = _render(old.select(old.points[:, 2] <= ceiling), new.select(below), camera)
@@ -72,22 +76,14 @@ def preview_cloud(
     return panels.sheet([[*overviews, _move_panel(rasters[1], light, moves[below])], details])
 
 
-def _distinct(points: Floats, valid: Mask) -> Integers:
-    """One index for each valid position. Copies would crowd out the neighbours that give a disc its tilt and size."""
-    indices = np.flatnonzero(valid)
-    mixed = np.ascontiguousarray(points[indices], np.float64).view(np.uint64)
-    mixed = (mixed ^ mixed >> 29) @ np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)
-    return indices[np.sort(np.unique(mixed, return_index=True)[1])]
-
-
 def _fit(cloud: _Change) -> tuple[Surfels, Surfels, Floats]:
     """Discs for the same points before and after, fitted in the same way, and where the latter came from."""
     chosen = cloud.select(thinned(len(cloud.kept), MOST_DISCS))
     remaining = chosen.select(chosen.kept) if chosen.kept.any() else cloud.select(cloud.kept)
     with stage(0.5):
-        old = fit_surfels(chosen.before)
+        old = cloud.fit_discs(chosen.before)
     with stage(0.5):
-        new = fit_surfels(remaining.after)
+        new = cloud.fit_discs(remaining.after)
     return old, new, remaining.before
 
 

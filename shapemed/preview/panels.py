@@ -12,11 +12,13 @@ from shapemed.preview.closeup import Window
 from shapemed.preview.section import Section
 from shapemed.preview.shading import BACKGROUND, ramp
 
+Colour = tuple[int, int, int]
+
 PANEL = (640, 500)
 CAPTION_HEIGHT = 36
 GAP = 6
 SHEET_COLOUR, TEXT_COLOUR, MARK_COLOUR = (12, 13, 17), (228, 231, 236), (255, 170, 40)
-BEFORE_COLOUR, AFTER_COLOUR = (244, 140, 110), (110, 205, 250)
+BEFORE_COLOUR, GHOST_COLOUR, AFTER_COLOUR = (244, 140, 110), (104, 68, 62), (110, 205, 250)
 PLOT_SCALE = 3  # dots are drawn this much too large and shrunk, for smooth rims
 
 
@@ -75,17 +77,21 @@ def colour_scale(top: float) -> Image.Image:
 
 
 def plot_section(section: Section) -> Panel:
-    """The two profiles at one scale, before above after. A flat one is stretched upward, as the caption says."""
+    """The two profiles at one scale, before above after. What is too small to see is magnified, and labelled so."""
     low, high = bulk_bounds(np.concatenate([section.before, section.after]))
     needed = (high - low) / [PANEL[0] - 50, PANEL[1] / 2 - 60]
     per_pixel = float(needed.max()) or 1.0
-    stretch = next(factor for factor in (20, 10, 5, 3, 2, 1) if factor == 1 or factor * needed[1] < 0.8 * per_pixel)
+    stretch = _largest_factor(needed[1], 0.8 * per_pixel)
+    moves = section.before - section.after
+    boost = _largest_factor(float(np.sqrt(np.mean(moves**2))) * stretch, 3 * per_pixel) if moves.any() else 1
+    label = "Before" + (f", with the moves x{boost}" if boost > 1 else "")
+    old, new = (
+        (profile - (low + high) / 2) * [1, stretch] / per_pixel
+        for profile in (section.after + boost * moves, section.after)
+    )
     picture = Image.new("RGB", PANEL)
-    halves = (("Before", section.before, BEFORE_COLOUR), ("After", section.after, AFTER_COLOUR))
-    for row, (name, profile, colour) in enumerate(halves):
-        half = _plot_dots((profile - (low + high) / 2) * [1, stretch] / per_pixel, colour)
-        _write(half, (12, 18), name, "lm", colour=colour)
-        picture.paste(half, (0, row * half.height))
+    picture.paste(_plot_dots(label, [(old, BEFORE_COLOUR)]))
+    picture.paste(_plot_dots("After", [(old, GHOST_COLOUR), (new, AFTER_COLOUR)]), (0, PANEL[1] // 2))
     _add_ruler(picture, per_pixel)
     return Panel("Slice between the arrows" + (f", heights x{stretch}" if stretch > 1 else ""), picture)
 
@@ -96,14 +102,22 @@ def round_up(value: float) -> float:
     return float(power * next(digit for digit in (1, 1.5, 2, 3, 4, 5, 6, 8, 10, 15) if digit * power >= value))
 
 
-def _plot_dots(offsets: Floats, colour: tuple[int, int, int]) -> Image.Image:
+def _largest_factor(size: float, room: float) -> int:
+    return next((factor for factor in (20, 10, 5, 3) if factor * size < room), 1)
+
+
+def _plot_dots(label: str, layers: list[tuple[Floats, Colour]]) -> Image.Image:
+    """Half a panel of dots, given in pixels from its middle. The label has the colour of the top layer."""
     size = np.array([PANEL[0], PANEL[1] // 2]) * PLOT_SCALE
     plot = Image.new("RGB", tuple(size), BACKGROUND)
     draw = ImageDraw.Draw(plot)
-    radius = PLOT_SCALE * (2.2 if len(offsets) < 500 else 1.4)
-    for x, y in np.clip(size / 2 + offsets * [PLOT_SCALE, -PLOT_SCALE], -size, 2 * size):
-        draw.ellipse([x - radius, y - radius, x + radius, y + radius], colour)
-    return plot.reduce(PLOT_SCALE)
+    for offsets, colour in layers:
+        radius = PLOT_SCALE * (2.2 if len(offsets) < 500 else 1.4)
+        for x, y in np.clip(size / 2 + offsets * [PLOT_SCALE, -PLOT_SCALE], -size, 2 * size):
+            draw.ellipse([x - radius, y - radius, x + radius, y + radius], colour)
+    plot = plot.reduce(PLOT_SCALE)
+    _write(plot, (12, 18), label, "lm", colour=layers[-1][1])
+    return plot
 
 
 def _add_ruler(panel: Image.Image, per_pixel: float) -> None:
@@ -121,7 +135,7 @@ def _write(
     anchor: str,
     *,
     size: int = 16,
-    colour: tuple[int, int, int] = TEXT_COLOUR,
+    colour: Colour = TEXT_COLOUR,
 ) -> None:
     ImageDraw.Draw(panel).text(position, text, colour, _font(size), anchor)
 

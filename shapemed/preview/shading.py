@@ -10,7 +10,7 @@ from shapemed.preview.splatting import Raster
 
 BACKGROUND = (24, 27, 33)
 # Matte clay from its unlit side to its lit side. Light wraps round it, so that shadowed faces show their bumps too.
-CLAY = np.array([(30, 35, 48), (52, 61, 82), (96, 104, 122), (178, 174, 168), (255, 244, 222)])
+CLAY = np.array([(42, 48, 64), (62, 71, 92), (96, 104, 122), (178, 174, 168), (255, 244, 222)])
 RAMP = np.array([(58, 72, 150), (50, 135, 195), (80, 200, 175), (245, 230, 95), (245, 110, 50)])
 
 
@@ -28,9 +28,10 @@ def choose_light(before: Raster, after: Raster) -> Light:
     old, new = (raster.normals[::8, ::8][both] @ lights.T for raster in (before, after))
     # Too bright washes the bumps out, and too dark hides them.
     well_lit = np.exp(-(((new - 0.55) / 0.35) ** 2))
-    best = np.argmax(np.sum(well_lit * (np.abs(old - new) + 0.02), axis=0))
+    form = new.std(axis=0) if len(new) else 0
+    best = np.argmax(np.sum(well_lit * (np.abs(old - new) + 0.02), axis=0) * (0.1 + form))
     # A nearly flat scene uses few tones. Spread them, as a photographer would, and equally in both pictures.
-    dark, typical, bright = np.percentile(old[:, best], [3, 50, 97]) if len(old) else (-1, 0, 1)
+    dark, typical, bright = np.percentile([old[:, best], new[:, best]], [3, 50, 97]) if len(old) else (-1, 0, 1)
     contrast = np.clip(0.55 / max(bright - dark, 0.01), 0.62, 2.5)
     middle = np.interp(contrast, [0.62, 1.0], [0.2, typical - 0.2 / contrast])
     return Light(lights[best].astype(np.float32), float(middle), float(contrast))
@@ -38,7 +39,8 @@ def choose_light(before: Raster, after: Raster) -> Light:
 
 def shade(raster: Raster, light: Light, focal: float) -> Image.Image:
     """The surface as plain clay."""
-    colours = _look_up(CLAY, 0.5 + light.contrast * (raster.normals @ light.direction - light.middle))
+    tones = 0.5 + light.contrast * (raster.normals @ light.direction - light.middle)
+    colours = _look_up(CLAY, tones)
     return _on_background(colours * _depth_shadow(raster, focal)[..., None], raster)
 
 

@@ -36,10 +36,9 @@ def splat(surfels: Surfels, camera: Camera) -> Raster:
 
     width, height = camera.size
     buffer = np.full((height, width), EMPTY)
+    slopes = _depth_slopes(normals[seen], rays[seen]) * surfels.tilted
     discs = np.zeros((len(depths), 6), np.float32)
-    discs[seen] = np.column_stack(
-        [pixels[seen], _relative(depths[seen]), radii[seen], _depth_slopes(normals, rays)[seen]]
-    )
+    discs[seen] = np.column_stack([pixels[seen], _relative(depths[seen]), radii[seen], slopes])
     reaches = np.ceil(radii[seen] - 0.5).astype(int)
     for reach in np.unique(reaches):
         group = seen[reaches == reach]

@@ -19,11 +19,9 @@ class View(NamedTuple):
     ceiling: float = np.inf  # points above this z are not drawn
 
 
-def choose_view(surfels: Surfels, size: tuple[int, int], frame: Floats | None = None) -> View:
-    """A view of the discs. `frame` is the cloud as an (H, W, 3) grid around its sensor, if it has one."""
+def choose_view(surfels: Surfels, size: tuple[int, int]) -> View:
+    """A view of the discs from outside."""
     sample = surfels.select(thinned(len(surfels.points), SAMPLE))
-    if frame is not None and (camera := _beside_sensor(frame, sample.points, size)):
-        return View(camera)
     ceiling = _ceiling(sample)
     if ceiling < np.inf:
         # A scanner also sees far through doors and windows, sparsely. Frame the room that it stood in.
@@ -38,19 +36,20 @@ def choose_view(surfels: Surfels, size: tuple[int, int], frame: Floats | None = 
     return View(max(cameras, key=lambda camera: _visible_detail(sample, camera)), ceiling)
 
 
-def _beside_sensor(frame: Floats, points: Floats, size: tuple[int, int]) -> Camera | None:
-    """A camera a little off the origin, if the grid is a picture taken from there."""
-    rows, columns = np.nonzero(np.isfinite(frame).all(axis=2))
+def sensor_view(frame: Floats, size: tuple[int, int]) -> View | None:
+    """A view from a little off the origin, if the (H, W, 3) grid is a picture taken from there."""
+    rows, columns = np.nonzero(np.isfinite(frame).all(axis=2) & frame.any(axis=2))  # some sensors write gaps as zeros
     chosen = thinned(len(rows), SAMPLE)
-    rays = unit(frame[rows[chosen], columns[chosen]])
+    points = frame[rows[chosen], columns[chosen]]
+    rays = unit(points)
     pixels = np.column_stack([rows[chosen], columns[chosen], np.ones(len(chosen))])
     (down, right, _), residuals, rank, _ = np.linalg.lstsq(pixels, rays)
     if rank < 3 or not len(residuals) or residuals.sum() >= 0.05 * len(rays) * rays.var(axis=0).sum():
         return None
     target = np.median(points, axis=0)
-    # Range noise lies along the rays, so it cannot be seen from the sensor itself.
-    eye = np.linalg.norm(target) * (-0.2 * unit(right) - 0.12 * unit(down)) - 0.2 * target
-    return look_at(points, eye, target, -unit(down), size)
+    # A step aside gives the picture depth. A longer one would open the shadows behind everything.
+    eye = np.linalg.norm(target) * (-0.06 * unit(right) - 0.05 * unit(down)) - 0.1 * target
+    return View(look_at(points, eye, target, -unit(down), size))
 
 
 def _ceiling(sample: Surfels) -> float:

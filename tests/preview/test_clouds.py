@@ -29,6 +29,15 @@ def test_noise_is_plain_before_and_gone_after(row):
     assert grain(panel(picture, row, 1)) < 3
 
 
+def test_the_steps_of_a_depth_camera_look_rough():
+    rows, columns = np.mgrid[:90, :120].reshape(2, -1)
+    wall = np.column_stack([(columns - 60) / 500, (rows - 45) / 500, np.ones(len(rows))])
+    steps = np.kron(np.random.default_rng(0).integers(0, 2, (30, 40)), np.ones((3, 3))).reshape(-1, 1)
+    picture = preview_cloud(wall * (1 + 0.01 * steps), wall, grid=(90, 120))
+    assert grain(panel(picture, 0, 0)) > 15
+    assert grain(panel(picture, 0, 1)) < 3
+
+
 def test_both_sides_are_drawn_alike():
     picture = preview_cloud(SHEET + NOISE, SHEET + NOISE)
     for row in (0, 1):

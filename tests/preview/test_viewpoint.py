@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from shapemed.preview.surfels import fit_surfels
-from shapemed.preview.viewpoint import choose_view
+from shapemed.preview.viewpoint import choose_view, sensor_view
 
 SIZE = (400, 300)
 
 
-def view_of(points, frame=None):
-    return choose_view(fit_surfels(points), SIZE, frame)
+def view_of(points):
+    return choose_view(fit_surfels(points), SIZE)
 
 
 def box(half_sizes, count=8000):
@@ -54,6 +54,10 @@ def test_a_depth_frame_is_seen_as_its_sensor_saw_it():
     rows, columns = np.mgrid[:60, :80]
     frame = np.dstack([(columns - 40) / 80, (rows - 30) / 80, np.ones((60, 80))]) * (2 + columns / 80)[..., None]
     frame[:5, :9] = np.nan
-    camera = view_of(frame[np.isfinite(frame[..., 0])], frame).camera
+    camera = sensor_view(frame, SIZE).camera
     assert np.linalg.norm(camera.eye) < 1
     assert (np.diag(camera.axes) > 0.95).all()
+
+
+def test_a_grid_that_is_no_picture_has_no_sensor():
+    assert sensor_view(box([1, 1, 1], 4800).reshape(60, 80, 3), SIZE) is None
