@@ -11,6 +11,7 @@ _HOMES = {
     "Shape": "io",
     "ShapemedError": "errors",
     "ShapemedWarning": "errors",
+    "denoise": "objects.denoising",
     "density_median": "medians.densities.location",
     "depth": "medians.depth",
     "depth_region": "medians.depth",
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from shapemed.medians.depth import stripping_layers as stripping_layers
     from shapemed.medians.location import median as median
     from shapemed.medians.location import median_region as median_region
+    from shapemed.objects.denoising import denoise as denoise
 
 
 def __getattr__(name: str) -> Any:
