@@ -1,0 +1,78 @@
+"""The table of commands, and the one place where an error becomes a line and an exit status."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from shapemed import __version__
+from shapemed.cli.commands.compare import compare
+from shapemed.cli.commands.convert import convert
+from shapemed.cli.commands.denoise import denoise
+from shapemed.cli.commands.info import info
+from shapemed.cli.report import say
+from shapemed.errors import ShapemedError
+
+COMMANDS = (denoise, info, convert, compare)
+FAILED, MISUSED = 1, 2
+
+# Some versions of typer bring their own copy of click, and none exports this class.
+_UsageError: type[typer.BadParameter] = typer.BadParameter.__mro__[1]
+
+
+def run(arguments: Sequence[str] | None) -> int:
+    """Run one command and return the exit status."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        status = _app()(list(arguments) or ["--help"], prog_name="shapemed", standalone_mode=False)
+    except _UsageError as error:
+        command = error.ctx.command_path if error.ctx else "shapemed"
+        say(f"error: {error.format_message()} (see {command} --help)")
+        return MISUSED
+    except (ShapemedError, OSError, MemoryError) as error:
+        say(f"error: {_cause(error)}")
+        return FAILED
+    return status or 0
+
+
+def _app() -> typer.Typer:
+    # Plain help: rich's takes longer to import than everything else together.
+    app = typer.Typer(
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_root)
+    for command in COMMANDS:
+        app.command()(command)
+    return app
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"shapemed {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Clean 3D scans with multivariate medians.
+
+    \b
+    Start with:
+      shapemed denoise scan.laz -o clean.laz --preview before-after.png
+    """
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "there is not enough memory for this file"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{os.fsdecode(error.filename)}: {error.strerror}" if error.filename else error.strerror
+    return str(error)

@@ -1,0 +1,1 @@
+"""One module for each command. Each imports the library inside its functions, so that help needs none of it."""

@@ -1,0 +1,32 @@
+"""``shapemed convert``."""
+
+from shapemed._progress import stage
+from shapemed.cli import options
+from shapemed.cli.report import Report, point_count
+
+
+def convert(
+    source: options.Input,
+    output: options.Output,
+    las_scale: options.LasScale = None,
+    encoding: options.Encoding = None,
+    columns: options.Columns = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Write a file in another format, naming whatever cannot be kept."""
+    from shapemed.cli.files import Destination, count_missing, load
+
+    destination = Destination(output, encoding, las_scale)
+    destination.check(source, force=force)
+    report = Report(as_json, quiet)
+    with report.working():
+        shape = destination.prepare(load(source, columns, share=0.5))
+        with stage(0.5, "writing"):
+            destination.save(shape)
+    points, missing = len(shape.points), count_missing(shape)
+    report.finish(
+        {"input": str(source), "output": str(output), "points": points, "missing": missing},
+        {"Points": point_count(points, missing), "Wrote": str(output)},
+    )

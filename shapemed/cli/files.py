@@ -1,0 +1,78 @@
+"""The files of a command: checked before the work starts, and written all or none. Importing this imports NumPy."""
+
+import math
+import os
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from shapemed._progress import stage
+from shapemed.cli.interrupts import unwinding_before_stopping
+from shapemed.errors import FormatError, ShapemedError
+from shapemed.io import Shape, atomic_output, check_folder, check_writable, read, with_coordinate_step, write
+from shapemed.io.formats import format_of
+from shapemed.objects.units import finite_points
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+PICTURE_OPTIONS = {".png": {"compress_level": 3}, ".jpg": {"quality": 92}, ".jpeg": {"quality": 92}}
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where and how a command writes its result."""
+
+    path: Path
+    encoding: str | None = None
+    las_scale: float | None = None
+    preview: Path | None = None
+
+    @property
+    def is_las(self) -> bool:
+        return format_of(self.path).name == "LAS"
+
+    def check(self, source: Path, *, force: bool) -> None:
+        """Raise now whatever would stop the result of `source` from being written."""
+        source.stat()
+        check_writable(self.path, encoding=self.encoding)
+        _check_replaceable(self.path, source, force=force)
+        if self.las_scale is not None and not self.is_las:
+            raise ShapemedError(f"--las-scale applies to LAS and LAZ output, not to {self.path}")
+        if self.las_scale is not None and not 0 < self.las_scale < math.inf:
+            raise ShapemedError(f"--las-scale must be a positive number, not {self.las_scale:g}")
+        if self.preview is not None:
+            if self.preview.suffix.lower() not in PICTURE_OPTIONS:
+                raise FormatError(f"{self.preview}: the name of a preview ends in {', '.join(PICTURE_OPTIONS)}")
+            check_folder(self.preview)
+            _check_replaceable(self.preview, source, force=force)
+
+    def prepare(self, shape: Shape) -> Shape:
+        """`shape` with the coordinate step that was asked for. A step that does not fit is refused."""
+        return shape if self.las_scale is None else with_coordinate_step(shape, self.las_scale)
+
+    def save(self, shape: Shape, picture: "Image | None" = None) -> None:
+        """Write the shape and its preview. The preview appears only if the shape does."""
+        with unwinding_before_stopping(), ExitStack() as pending:
+            if picture is not None and self.preview is not None:
+                temporary = pending.enter_context(atomic_output(self.preview))
+                picture.save(temporary, None, **PICTURE_OPTIONS[self.preview.suffix.lower()])
+            write(self.path, shape, encoding=self.encoding)
+
+
+def load(path: Path, columns: str | None, *, share: float) -> Shape:
+    """Read `path` as the next `share` of the progress."""
+    with stage(share, "reading"):
+        return read(path, columns=columns)
+
+
+def count_missing(shape: Shape) -> int:
+    return len(shape.points) - len(finite_points(shape.points))
+
+
+def _check_replaceable(target: Path, source: Path, *, force: bool) -> None:
+    if target.exists() and target.samefile(source):
+        raise ShapemedError(f"{target}: this is the input, which is never changed; give another name")
+    if os.path.lexists(target) and not force:
+        raise ShapemedError(f"{target} exists; use --force to replace it")
