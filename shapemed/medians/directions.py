@@ -15,7 +15,9 @@ from shapemed.medians.l1 import solve
 from shapemed.medians.sets import TIE, largest_set
 
 _MOST_ROUNDS = 300
-_MOST_STARTS = 32
+# Widely spread samples have several local minima. The search starts from the best few of some samples.
+_MOST_CANDIDATES = 256
+_MOST_STARTS = 6
 
 
 @kernel
@@ -51,6 +53,20 @@ def _turn(center: Floats, move: Floats) -> float:
 
 
 @kernel
+def _candidate_energies(units: Floats, weights: Floats, axial: bool) -> Floats:
+    """The sum of angles at evenly chosen samples. It is infinite at one that repeats an earlier one."""
+    energies = np.zeros(min(len(units), _MOST_CANDIDATES))
+    for k in range(len(energies)):
+        candidate = units[k * len(units) // len(energies)]
+        for i in range(len(units)):
+            cosine = dot(units[i], candidate)
+            energies[k] += weights[i] * np.arccos(min(abs(cosine) if axial else max(cosine, -1.0), 1.0))
+        for earlier in range(k):
+            energies[k] += np.inf if energies[earlier] == energies[k] else 0.0
+    return energies
+
+
+@kernel
 def _solve_all(
     offsets: Integers,
     units: Floats,
@@ -67,9 +83,11 @@ def _solve_all(
         members, shares = units[offsets[row] : offsets[row + 1]], weights[offsets[row] : offsets[row + 1]]
         count, least = len(shares), np.inf
         assign(rows[0, :count], shares)
-        starts = min(count, _MOST_STARTS)
-        for start in range(starts):
-            assign(center, members[start * count // starts])
+        energies = _candidate_energies(members, shares, axial)
+        for _ in range(min(count, _MOST_STARTS)):
+            start = energies.argmin()
+            energies[start] = np.inf
+            assign(center, members[start * count // len(energies)])
             for _ in range(_MOST_ROUNDS):
                 _unroll(members, shares, center, axial, columns)
                 solve(columns, rows, vectors, work, count, move)

@@ -11,7 +11,7 @@ from shapemed._arrays import Floats, Integers
 from shapemed._compile import kernel, vector_kernel
 from shapemed.errors import ShapemedError
 from shapemed.medians.geometry.algebra import store_mean
-from shapemed.medians.geometry.duplicates import merge
+from shapemed.medians.geometry.duplicates import cluster_means, merge
 from shapemed.medians.geometry.frame import find_frame, from_frame, line_region, to_frame
 from shapemed.medians.geometry.hyperplanes import (
     MOST_PLANES,
@@ -23,35 +23,40 @@ from shapemed.medians.geometry.hyperplanes import (
     magnitudes,
     subsets,
 )
-from shapemed.medians.geometry.polytope import MARGIN, cut_all, enclosing_simplex, extent
+from shapemed.medians.geometry.polytope import CLEAN, GENEROUS, MARGIN, cut_all, enclosing_simplex, extent
 from shapemed.medians.geometry.scramble import scramble
 from shapemed.medians.sets import TIE
 from shapemed.medians.univariate import select
 
-_LANES = 8
+_BLOCK = 384
+# A sample this near a plane, yet not on it, spans planes that graze it.
+_GRAZING = 1e-5
+_CLUSTER = 1e-7
 
 
 @vector_kernel
-def _side_weights(points: Floats, weights: Floats, planes: Floats) -> Floats:
-    """The weight of each open half-space: entry 2j is above plane j, and entry 2j + 1 below it."""
-    count, rank = points.shape
-    columns, sizes = np.zeros((5, (count + _LANES - 1) // _LANES * _LANES)), magnitudes(points)
-    for i in range(count):
-        columns[3, i], columns[4, i] = sizes[i], weights[i]
-        for axis in range(rank):
-            columns[axis, i] = points[i, axis]
-    result = np.empty(2 * planes.shape[1])
-    for j in range(planes.shape[1]):
-        x, y, z = planes[0, j], planes[1, j], planes[2, j] if rank == 3 else 0.0
-        offset, slack, tilt = planes[OFFSET, j], planes[SLACK, j], planes[TILT, j]
-        above = below = 0.0
-        for i in range(columns.shape[1]):
-            distance = x * columns[0, i] + y * columns[1, i] + z * columns[2, i] - offset
-            tolerance = slack + tilt * columns[3, i]
-            above += columns[4, i] * (distance > tolerance)
-            below += columns[4, i] * (distance < -tolerance)
-        result[2 * j], result[2 * j + 1] = above, below
-    return result
+def _side_weights(points: Floats, weights: Floats, planes: Floats) -> tuple[Floats, bool]:
+    """The weight of each open half-space, numbered as in `polytope`, and whether any planes graze each other."""
+    rank, sizes = points.shape[1], magnitudes(points)
+    result, grazing = np.empty(2 * planes.shape[1]), 0
+    above, below = np.empty(_BLOCK), np.empty(_BLOCK)
+    for start in range(0, planes.shape[1], _BLOCK):  # the inner loop is over planes, so its SIMD lanes need no summing
+        stop = min(start + _BLOCK, planes.shape[1])
+        xs, ys, zs = planes[0][start:stop], planes[1][start:stop], planes[2][start:stop]
+        offsets, slacks, tilts = planes[OFFSET][start:stop], planes[SLACK][start:stop], planes[TILT][start:stop]
+        above.fill(0.0)
+        below.fill(0.0)
+        for i in range(len(points)):
+            x, y, z = points[i, 0], points[i, 1], points[i, 2] if rank == 3 else 0.0
+            size, weight, near = sizes[i], weights[i], _GRAZING * (1.0 + sizes[i])
+            for j in range(stop - start):
+                distance, tolerance = x * xs[j] + y * ys[j] + z * zs[j] - offsets[j], slacks[j] + tilts[j] * size
+                above[j] += weight * (distance > tolerance)
+                below[j] += weight * (distance < -tolerance)
+                grazing += (abs(distance) > tolerance) & (abs(distance) < tolerance + near)
+        for j in range(stop - start):
+            result[2 * (start + j)], result[2 * (start + j) + 1] = above[j], below[j]
+    return result, grazing > 0
 
 
 @kernel
@@ -67,28 +72,37 @@ def _split(levels: Floats, halves: Integers, limit: float) -> int:
 
 
 @kernel
-def _deepest(planes: Floats, levels: Floats, radius: float, guess: float, total: float, count: int) -> Floats:
-    """The last depth region that is not empty. The search starts with the half-spaces that weigh up to `guess`."""
+def _deepest(
+    planes: Floats, levels: Floats, radius: float, guess: float, weights: Floats, generous: np.bool_
+) -> tuple[Floats, float]:
+    """The last depth region that is not empty, and its depth. The search starts at the depth `guess`.
+
+    A `generous` search checks a clean one, so it gives up if nothing is deeper than `guess`.
+    """
+    depth = total = weights.sum()
     vertices, touching = enclosing_simplex(len(planes) - 3, radius)
     halves, limit, tie = np.arange(len(levels)), guess, TIE * total
     halves = halves[: _split(levels, halves, 0.5 * total + tie)]  # those leave one point at most
     while True:
         light = _split(levels, halves, limit)
         # The heaviest go first, because they cut deepest and leave the others little to do.
-        _split(levels, halves[:light], limit - total / count)
-        inner, inner_touching = cut_all(vertices, touching, planes, halves[:light])
+        _split(levels, halves[:light], limit - total / len(weights))
+        inner, inner_touching = cut_all(vertices, touching, planes, halves[:light], generous)
         if len(inner):
             vertices, touching, halves = inner, inner_touching, halves[light:]
         else:
-            halves = halves[: _split(levels, halves[:light], limit - 2.0 * tie)]
-        if len(halves) == 0:
-            return vertices
+            heaviest = 0.0
+            for half in halves[:light]:
+                heaviest = max(heaviest, levels[half])
+            halves, depth = halves[: _split(levels, halves[:light], heaviest - tie)], heaviest
+        if len(halves) == 0 or (generous and depth <= guess):
+            return vertices, depth
         limit = levels[halves[scramble(len(halves)) % len(halves)]] + tie
 
 
 @kernel
-def _half_spaces(points: Floats, weights: Floats, noise: float) -> tuple[Floats, Floats]:
-    """The table of the planes through the samples, and the weight on each side of each."""
+def _half_spaces(points: Floats, weights: Floats, noise: float) -> tuple[Floats, Floats, bool]:
+    """The table of the planes through the samples, and their `_side_weights`."""
     count, rank = points.shape
     if rank > 3 or binomial(count, rank) > MOST_PLANES:
         raise ShapemedError(
@@ -96,28 +110,32 @@ def _half_spaces(points: Floats, weights: Floats, noise: float) -> tuple[Floats,
             "dimensions: use the median 'halfspace-approximate'"
         )
     planes, _ = hyperplanes(points, subsets(count, rank), noise)
-    return planes, _side_weights(points, weights, planes)
-
-
-@kernel
-def _radius(points: Floats, weights: Floats, depth: float) -> float:
-    """A bound on the coordinates of the points that have this depth."""
-    return 1.0 + 2.0 * select(magnitudes(points), weights.copy(), len(points), weights.sum() - 0.999 * depth)
+    levels, grazing = _side_weights(points, weights, planes)
+    return planes, levels, grazing
 
 
 @kernel
 def _median_region(points: Floats, weights: Floats, noise: float) -> Floats:
+    """Search near the bulk first, because a start as wide as the outliers would cost digits.
+
+    Depth regions are convex and nested, so the deepest there is the deepest of all unless it meets the border.
+    """
     count, rank = points.shape
-    planes, levels = _half_spaces(points, weights, noise)
+    planes, levels, grazing = _half_spaces(points, weights, noise)
     total = weights.sum()
-    certain = total / (rank + 1)  # some point is that deep
-    guess = max(total * (0.5 - 0.3 * rank / np.sqrt(count)), certain) * (1.0 - 1e-6)
-    radius = _radius(points, weights, certain)
+    guess, tie = total * max(0.5 - 0.3 * rank / np.sqrt(count), 0.2), TIE * total
+    best, best_depth, radius = points[:0], 0.0, 1.0
     while True:
-        vertices = _deepest(planes, levels, radius, guess, total, count)
-        if radius < 1e3 * (1.0 + extent(vertices)):
+        vertices, depth = _deepest(planes, levels, radius, guess, weights, CLEAN)
+        if grazing and depth < total:
+            spared, spared_depth = _deepest(planes, levels, radius, depth + tie, weights, GENEROUS)
+            if spared_depth > depth + tie:
+                vertices, depth = cluster_means(spared, _CLUSTER * (1.0 + extent(spared))), spared_depth
+        if depth < best_depth - tie:  # rounding has won
+            return best
+        if extent(vertices) < 0.9 * radius or radius > 1e20:
             return vertices
-        radius = 1e-12 * radius + 2.0 * (1.0 + extent(vertices))  # a start so wide has cost digits: repeat from nearer
+        best, best_depth, radius = vertices, depth, 64.0 * radius
 
 
 @kernel
@@ -129,7 +147,7 @@ def _solve_all(offsets: Integers, samples: Floats, weights: Floats) -> tuple[Flo
         frame = find_frame(distinct, totals)
         points = to_frame(frame, distinct)
         corners = line_region(points, totals) if points.shape[1] < 2 else _median_region(points, totals, frame.noise)
-        vertices = from_frame(frame, corners, distinct, points, frame.noise + MARGIN)
+        vertices = from_frame(frame, corners, distinct, points, frame.noise + 10 * MARGIN)
         store_mean(vertices, result[row])
     return result, vertices
 
@@ -153,11 +171,15 @@ def depth_region(samples: Floats, weights: Floats, depth: float) -> Floats:
     if enough > totals.sum():
         return samples[:0]
     if len(frame.axes) > 1:
-        planes, levels = _half_spaces(points, totals, frame.noise)
+        planes, levels, _ = _half_spaces(points, totals, frame.noise)
         halves = np.flatnonzero(levels <= max(enough, 0.0))
-        start = enclosing_simplex(len(frame.axes), _radius(points, totals, depth))
-        corners, _ = cut_all(*start, planes, halves[np.argsort(levels[halves])])
-        return from_frame(frame, corners, distinct, points, frame.noise + MARGIN)
+        reach = select(magnitudes(points), totals.copy(), len(points), totals.sum() - 0.999 * depth)
+        start = enclosing_simplex(len(frame.axes), 1.0 + 2.0 * reach)
+        halves = halves[np.argsort(levels[halves])]
+        corners, _ = cut_all(*start, planes, halves, CLEAN)
+        if len(corners) == 0:
+            corners = cluster_means(cut_all(*start, planes, halves, GENEROUS)[0], _CLUSTER)
+        return from_frame(frame, corners, distinct, points, frame.noise + 10 * MARGIN)
     order = np.argsort(points.sum(axis=1))
     first = np.searchsorted(np.cumsum(totals[order]), enough)
     last = len(order) - 1 - np.searchsorted(np.cumsum(totals[order[::-1]]), enough)

@@ -12,8 +12,8 @@ from shapemed.medians.geometry.frame import ROUNDING, find_frame, to_frame
 from shapemed.medians.peeling import Peeling, last_points, peel, start_peeling, survivors
 
 _MOST_IN_PLANE = 200_000
-_MOST_WEIGHTED_IN_PLANE = 30_000
-_MOST_VALUES_IN_SPACE = 30_000
+_MOST_WEIGHTED_IN_PLANE = 20_000
+_MOST_VALUES_IN_SPACE = 15_000
 
 
 @kernel
@@ -37,26 +37,28 @@ def _strip_line(peeling: Peeling, order: Integers) -> None:
 
 
 @kernel
-def _turns_left(points: Floats, before: int, corner: int, after: int, noise: float) -> bool:
-    ax, ay = points[before, 0] - points[corner, 0], points[before, 1] - points[corner, 1]
-    bx, by = points[after, 0] - points[corner, 0], points[after, 1] - points[corner, 1]
+def _turns_left(ax: float, ay: float, x: float, y: float, bx: float, by: float, noise: float) -> bool:
+    """Whether the way from a over (x, y) to b turns left by more than rounding could cause."""
+    ax, ay, bx, by = ax - x, ay - y, bx - x, by - y
     a, b = abs(ax) + abs(ay), abs(bx) + abs(by)
-    error = noise + ROUNDING * (abs(points[corner, 0]) + abs(points[corner, 1]))
-    return ay * bx - ax * by > error * (a + b) + ROUNDING * a * b
+    return ay * bx - ax * by > (noise + ROUNDING * (abs(x) + abs(y))) * (a + b) + ROUNDING * a * b
 
 
 @kernel
 def _strip_plane(peeling: Peeling, points: Floats, order: Integers, noise: float) -> None:
     """Each hull is Andrew's monotone chain: along the sorted points and back, keeping the left turns."""
     hull, listed = np.empty(2 * len(order), np.int64), np.zeros(len(order), np.int64)
+    xs, ys = np.empty(len(hull)), np.empty(len(hull))
     while len(order):
         size = floor = 0
         for step in range(2 * len(order) - 1):
             point = order[step if step < len(order) else 2 * len(order) - 2 - step]
-            floor = size - 1 if step == len(order) else floor
-            while size > floor + 1 and not _turns_left(points, hull[size - 2], hull[size - 1], point, noise):
+            x, y, floor = points[point, 0], points[point, 1], size - 1 if step == len(order) else floor
+            while size > floor + 1:
+                if _turns_left(xs[size - 2], ys[size - 2], xs[size - 1], ys[size - 1], x, y, noise):
+                    break
                 size -= 1
-            hull[size] = point
+            hull[size], xs[size], ys[size] = point, x, y
             size += 1
         distinct = 0
         for point in hull[:size]:
@@ -116,7 +118,7 @@ def _check_size(count: int, rank: int, weights: Floats) -> None:
         rank > 2 and count * rank > _MOST_VALUES_IN_SPACE
     ):
         raise ShapemedError(
-            "hull stripping takes up to 200,000 distinct samples in 2-D (30,000 with unequal weights) and 30,000 / d "
+            "hull stripping takes up to 200,000 distinct samples in 2-D (20,000 with unequal weights) and 15,000 / d "
             "in d dimensions: use 'halfspace-approximate'"
         )
 

@@ -11,7 +11,7 @@ from shapemed._compile import kernel
 from shapemed.errors import ShapemedError
 from shapemed.medians.geometry.frame import Frame, find_bulk, from_frame, line_region, to_frame
 from shapemed.medians.geometry.hyperplanes import single_plane
-from shapemed.medians.geometry.polytope import MARGIN, cut_all, enclosing_simplex, extent, last_cutting
+from shapemed.medians.geometry.polytope import CLEAN, MARGIN, cut_all, enclosing_simplex, extent, last_cutting
 from shapemed.medians.geometry.smoothing import ACCURACY, advance, soft_maximum, start_search
 from shapemed.medians.sets import one_by_one
 
@@ -53,8 +53,8 @@ def _lowest_vertices(points: Floats, weights: Floats, noise: float, radius: floa
                 for axis in range(dimension):
                     lowest[size, axis] = vertices[i, axis]
                 size += 1
-                if last_cutting(vertices[i : i + 1], plane, above, len(above)) == 0:
-                    vertices, touching = cut_all(vertices, touching, plane, above)
+                if last_cutting(vertices[i : i + 1], plane, above, len(above), CLEAN) == 0:
+                    vertices, touching = cut_all(vertices, touching, plane, above, CLEAN)
                     break
         else:
             break

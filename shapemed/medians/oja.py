@@ -13,7 +13,7 @@ from shapemed.medians.geometry.algebra import dot, eliminate, store_mean
 from shapemed.medians.geometry.duplicates import merge
 from shapemed.medians.geometry.frame import find_frame, from_frame, line_region, to_frame
 from shapemed.medians.geometry.hyperplanes import MOST_PLANES, OFFSET, TILT, binomial, hyperplanes, project, subsets
-from shapemed.medians.geometry.polytope import MARGIN, cut_all, enclosing_simplex, extent
+from shapemed.medians.geometry.polytope import CLEAN, MARGIN, cut_all, enclosing_simplex, extent
 from shapemed.medians.geometry.scramble import uniform
 from shapemed.medians.univariate import select
 
@@ -97,7 +97,7 @@ def _optimal_face(planes: Floats, basis: Integers, free: Floats, forces: Floats,
             size += free[k] != 1.0 - 2.0 * below
     while True:
         vertices, touching = enclosing_simplex(len(basis), radius)
-        vertices, _ = cut_all(vertices, touching, planes, halves[:size])
+        vertices, _ = cut_all(vertices, touching, planes, halves[:size], CLEAN)
         if extent(vertices) < 0.9 * radius or radius > 1e20:
             return vertices
         radius *= 64.0

@@ -12,7 +12,7 @@ from shapemed._arrays import Floats, Integers
 from shapemed._compile import kernel, vector_kernel
 from shapemed.errors import ShapemedError
 from shapemed.medians.geometry.algebra import eliminate
-from shapemed.medians.geometry.duplicates import merge
+from shapemed.medians.geometry.duplicates import cluster_means, merge
 from shapemed.medians.geometry.enclosure import enclose
 from shapemed.medians.geometry.frame import ROUNDING, Frame, find_frame, from_frame, to_frame
 from shapemed.medians.geometry.hyperplanes import OFFSET, TILT, binomial, hyperplanes, next_subset, side_of, subsets
@@ -166,15 +166,6 @@ def _crossings(points: Floats, noise: float) -> Floats:
     return found[:size]
 
 
-def _distinct(points: Floats, tolerance: float) -> Floats:
-    """One of each cluster of points that differ by less than `tolerance`."""
-    kept = []
-    while len(points):
-        kept.append(points[0])
-        points = points[np.abs(points - points[0]).max(axis=1, initial=0.0) > tolerance]
-    return np.array(kept)
-
-
 def _deepest(samples: Floats, weights: Floats) -> tuple[Frame, Floats, Floats, float]:
     """The frame, the coordinates of the samples and of the deepest vertices, and the tolerance of their depth."""
     frame = find_frame(samples, weights)
@@ -192,7 +183,7 @@ def _deepest(samples: Floats, weights: Floats) -> tuple[Frame, Floats, Floats, f
         _, _, labels = merge(np.round(candidates / MARGIN), np.ones(len(candidates)))
         candidates = candidates[np.unique(labels, return_index=True)[1]]
     depth = depths(candidates, points, weights, noise)
-    return frame, points, _distinct(candidates[depth >= depth.max() * (1 - TIE)], 100 * noise), noise
+    return frame, points, cluster_means(candidates[depth >= depth.max() * (1 - TIE)], 100 * noise), noise
 
 
 def region(samples: Floats, weights: Floats) -> Floats:

@@ -6,7 +6,7 @@ from medians.brute_force import X8, assert_same_points, seeded_sets
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import ortho_group
 
-from shapemed import depth, median, median_region, stripping_layers
+from shapemed import depth, depth_region, median, median_region, stripping_layers
 
 PROJECTIVE = ["halfspace", "hull-stripping", "simplicial"]
 AFFINE = [*PROJECTIVE, "oja", "tr-l1", "hettmansperger-randles", "ellipsoid-stripping", "zonoid"]
@@ -169,6 +169,19 @@ def test_eight_bit_windows_give_the_same_region_when_scaled_to_floats(method, di
     for spread in [2, 3, 5, 9, 30, 120] * 5:
         window = rng.integers(0, 130, dimension) + rng.integers(0, spread, (25, dimension))
         assert_same_points(median_region(window / 255, method) * 255, median_region(window, method), 1e-7)
+
+
+@pytest.mark.parametrize("jitter", [1e-7, 1e-9, 1e-13])
+def test_grazing_planes_do_not_lose_a_halfspace_median_that_is_one_sample(jitter):
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        samples = rng.integers(0, 4, (8, 2)) + jitter * rng.normal(size=(8, 2))
+        weights = rng.random(8) ** 3
+        weights[0] = 1.01 * weights[1:].sum() * rng.uniform(0.6, 1)
+        deepest = samples[depth(samples, samples, weights=weights) > weights.sum() / 2 + 1e-9]
+        if len(deepest) == 1:
+            assert_allclose(median(samples, "halfspace", weights=weights), deepest[0], atol=1e-6)
+        assert len(depth_region(samples, weights[0], weights=weights)) > 0
 
 
 @pytest.mark.parametrize("method", ["halfspace", "halfspace-approximate", "simplicial", "zonoid"])

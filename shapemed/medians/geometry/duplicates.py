@@ -36,3 +36,23 @@ def merge(samples: Floats, weights: Floats) -> tuple[Floats, Floats, Integers]:
         labels[i] = table[key]
         totals[labels[i]] += weights[i]
     return distinct[:size], totals[:size], labels
+
+
+@kernel
+def cluster_means(points: Floats, tolerance: float) -> Floats:
+    """The mean of each cluster of the few `points` that are within `tolerance` of the first in it."""
+    means, firsts, sizes = np.zeros_like(points), np.empty(len(points), np.int64), np.zeros(len(points))
+    clusters = 0
+    for i in range(len(points)):
+        firsts[clusters] = i
+        for cluster in range(clusters + 1):
+            near = True
+            for axis in range(points.shape[1]):
+                near &= abs(points[i, axis] - points[firsts[cluster], axis]) <= tolerance
+            if near:
+                sizes[cluster] += 1.0
+                for axis in range(points.shape[1]):
+                    means[cluster, axis] += (points[i, axis] - means[cluster, axis]) / sizes[cluster]
+                clusters += cluster == clusters
+                break
+    return means[:clusters]

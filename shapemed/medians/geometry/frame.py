@@ -18,6 +18,8 @@ from shapemed.medians.univariate import median_interval
 ROUNDING = 16 * EPSILON
 # A sample that is farther counts for its direction alone. Pulling it in keeps volumes finite.
 _FARTHEST = 1e18
+# A spread counts if it is this many rounding errors. In a thinner set, the predicates could tell nothing apart.
+_RESOLVED = 256
 
 
 class Frame(NamedTuple):
@@ -56,11 +58,11 @@ def find_bulk(samples: Floats, weights: Floats) -> tuple[Floats, float, float]:
     for axis in range(dimension):
         center[axis] = samples[nearest, axis]
         rounding = max(rounding, 4 * EPSILON * abs(center[axis]))
-    apart = 0
+    apart = np.empty(count)
     for i in range(count):
-        values[apart] = _half_gap(samples[i], center)
-        apart += values[apart] > 2 * rounding
-    unit = median_interval(values, np.ones(apart), apart, scratch)[0] if apart else max(rounding / EPSILON, 1e-300)
+        values[i] = _half_gap(samples[i], center)
+        apart[i] = values[i] > _RESOLVED * rounding
+    unit = median_interval(values, apart, count, scratch)[0] if dot(apart, apart) else max(rounding / EPSILON, 1e-300)
     return center, unit, rounding / unit
 
 
@@ -80,14 +82,14 @@ def find_frame(samples: Floats, weights: Floats) -> Frame:
     origin, unit, rounding = find_bulk(samples, weights)
     residuals, errors = np.empty((count, dimension)), np.empty(count)
     for i in range(count):
-        errors[i] = 4 * (ROUNDING + rounding * _offset(samples[i], origin, unit, 1.0, residuals[i]))
+        errors[i] = _RESOLVED * (ROUNDING + rounding * _offset(samples[i], origin, unit, 1.0, residuals[i]))
     axes, stretch = np.empty((min(count, dimension), dimension)), np.empty(dimension)
     rank, thinnest = 0, 1.0
     while rank < len(axes):
         pivot, largest = -1, 0.0
         for i in range(count):
             square = dot(residuals[i], residuals[i])
-            if square > max(largest, dimension * errors[i] * errors[i]):
+            if square > max(largest, errors[i] * errors[i]):
                 pivot, largest = i, square
         if pivot < 0:
             break

@@ -76,16 +76,15 @@ def _general_normal(edges: Floats, normal: Floats) -> None:
 
 
 @kernel
-def hyperplanes(points: Floats, tuples: Integers, noise: float) -> tuple[Floats, Floats]:
-    """The table of the planes through each row of `tuples`, and the volume of the parallelepiped on each tuple.
+def _span(points: Floats, sizes: Floats, tuples: Integers, noise: float, planes: Floats) -> None:
+    """Fill a table with normals as long as the volume on each tuple, and their offsets and errors on that scale.
 
-    A tuple that spans no plane has the volume 0 and a column of zeros, so every point is on it.
+    A plane is anchored at its most central point, which has the least rounding error. SLACK gets that point's size.
     """
     dimension = points.shape[1]
-    planes, volumes = np.zeros((dimension + 3, len(tuples))), np.zeros(len(tuples))
-    sizes, edges, normal = magnitudes(points), np.empty((dimension - 1, dimension)), np.empty(dimension)
+    edges, normal = np.empty((dimension - 1, dimension)), np.empty(dimension)
     for j in range(len(tuples)):
-        first = 0  # the plane is anchored at its most central point, which has the least rounding error
+        first = 0
         for k in range(1, dimension):
             first = k if sizes[tuples[j, k]] < sizes[tuples[j, first]] else first
         anchor = tuples[j, first]
@@ -96,26 +95,56 @@ def hyperplanes(points: Floats, tuples: Integers, noise: float) -> tuple[Floats,
                 edges[k, axis] = points[end, axis] - points[anchor, axis]
                 length += abs(edges[k, axis])
             error, product = error * length + product * (2.0 * noise + ROUNDING * sizes[end]), product * length
-        if dimension == 2:
-            normal[0], normal[1] = -edges[0, 1], edges[0, 0]
-        elif dimension == 3:
+        if dimension == 3:
             normal[0] = edges[0, 1] * edges[1, 2] - edges[0, 2] * edges[1, 1]
             normal[1] = edges[0, 2] * edges[1, 0] - edges[0, 0] * edges[1, 2]
             normal[2] = edges[0, 0] * edges[1, 1] - edges[0, 1] * edges[1, 0]
         else:
             _general_normal(edges, normal)
-        square = offset = 0.0
+        offset = 0.0
         for axis in range(dimension):
-            square += normal[axis] * normal[axis]
+            planes[axis, j] = normal[axis]
             offset += normal[axis] * points[anchor, axis]
-        if square > 4.0 * error * error:
-            volumes[j] = np.sqrt(square)
-            inverse = 1.0 / volumes[j]
-            for axis in range(dimension):
-                planes[axis, j] = normal[axis] * inverse
-            planes[OFFSET, j] = offset * inverse
-            planes[TILT, j] = error * inverse
-            planes[SLACK, j] = 2.0 * noise + error * inverse * sizes[anchor]
+        planes[OFFSET, j], planes[SLACK, j], planes[TILT, j] = offset, sizes[anchor], error
+
+
+@kernel
+def _span_lines(points: Floats, sizes: Floats, tuples: Integers, noise: float, planes: Floats) -> None:
+    """`_span` in the plane, where its short loops would take a third of a small median's time."""
+    for j in range(len(tuples)):
+        first, second = tuples[j, 0], tuples[j, 1]
+        anchor = first if sizes[first] <= sizes[second] else second
+        x, y = points[first, 1] - points[second, 1], points[second, 0] - points[first, 0]
+        planes[0, j], planes[1, j], planes[OFFSET, j] = x, y, x * points[anchor, 0] + y * points[anchor, 1]
+        planes[SLACK, j], planes[TILT, j] = sizes[anchor], 2.0 * noise + ROUNDING * max(sizes[first], sizes[second])
+
+
+@kernel
+def hyperplanes(points: Floats, tuples: Integers, noise: float) -> tuple[Floats, Floats]:
+    """The table of the planes through each row of `tuples`, and the volume of the parallelepiped on each tuple.
+
+    A tuple that spans no plane has the volume 0, and every point is on its plane.
+    """
+    count, dimension = len(tuples), points.shape[1]
+    planes, volumes, inverses = np.empty((dimension + 3, count)), np.zeros(count), np.empty(count)
+    if dimension == 2:
+        _span_lines(points, magnitudes(points), tuples, noise, planes)
+    else:
+        _span(points, magnitudes(points), tuples, noise, planes)
+    offsets, slacks, tilts = planes[OFFSET], planes[SLACK], planes[TILT]
+    for axis in range(dimension):
+        for j in range(count):
+            volumes[j] += planes[axis, j] * planes[axis, j]
+    for j in range(count):
+        volume = np.sqrt(volumes[j])
+        volumes[j], inverses[j] = (volume, 1.0 / volume) if volume > 2.0 * tilts[j] else (0.0, 0.0)
+    for j in range(count):
+        offsets[j] *= inverses[j]
+        tilts[j] *= inverses[j]
+        slacks[j] = 2.0 * noise + tilts[j] * slacks[j]
+    for axis in range(dimension):
+        for j in range(count):
+            planes[axis, j] *= inverses[j]
     return planes, volumes
 
 

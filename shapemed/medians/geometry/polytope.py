@@ -1,4 +1,4 @@
-"""Convex polytopes in any dimension, cut down by half-spaces (the double description method).
+"""Convex polytopes in two or more dimensions, cut down by half-spaces (the double description method).
 
 A polytope is its `vertices` and, for each, a row of bits that says which of the cuts pass through it. Edges are read
 from those bits and not from coordinates, so a polytope may shrink to a facet, an edge or a point like any other.
@@ -9,11 +9,13 @@ import numpy as np
 
 from shapemed._arrays import Floats, Integers
 from shapemed._compile import kernel
-from shapemed.medians.geometry.hyperplanes import OFFSET, side_of
+from shapemed.medians.geometry.hyperplanes import OFFSET, SLACK, TILT
 
 # The error of a constructed point, in a frame's units. Anything thinner is flat.
 MARGIN = 1e-11
 _BITS = 63
+# As NumPy's booleans, for which numba compiles one kernel and not one for each value.
+CLEAN, GENEROUS = np.False_, np.True_
 
 
 @kernel
@@ -40,7 +42,21 @@ def extent(vertices: Floats) -> float:
 
 
 @kernel
-def last_cutting(vertices: Floats, planes: Floats, halves: Integers, count: int) -> int:
+def _height(vertices: Floats, i: int, planes: Floats, half: int, generous: np.bool_) -> float:
+    """How far vertex `i` is inside a half-space, or 0 if it is on its border."""
+    j, side = half >> 1, 1.0 - 2.0 * (half & 1)
+    height, size = -planes[OFFSET, j], 0.0
+    for axis in range(vertices.shape[1]):
+        height += planes[axis, j] * vertices[i, axis]
+        size += abs(vertices[i, axis])
+    height, tolerance = side * height, planes[SLACK, j] + MARGIN + (planes[TILT, j] + MARGIN) * size
+    if generous:
+        height, tolerance = height - tolerance, 0.01 * MARGIN * (1.0 + size)
+    return height if abs(height) > tolerance else 0.0
+
+
+@kernel
+def last_cutting(vertices: Floats, planes: Floats, halves: Integers, count: int, generous: np.bool_) -> int:
     """The place of the last among the first `count` of `halves` that holds a vertex, or -1."""
     dimension, square = vertices.shape[1], 0.0
     for i in range(len(vertices)):
@@ -57,29 +73,40 @@ def last_cutting(vertices: Floats, planes: Floats, halves: Integers, count: int)
                 height += planes[axis, j] * vertices[i, axis]
             if i == 0 and side * height < -reach:  # no other vertex can be across
                 break
-            if side * height > 0.0 and side_of(planes, j, vertices, i, MARGIN) != 0.0:
+            if side * height > 0.0 and _height(vertices, i, planes, halves[k], generous) > 0.0:
                 return k
     return -1
 
 
 @kernel
-def _is_edge(touching: Integers, first: int, second: int, dimension: int) -> bool:
-    """Whether two vertices are the only ones on all the cuts that they share."""
-    shared = 0
-    for word in range(touching.shape[1]):
-        bits = touching[first, word] & touching[second, word]
-        while bits:
-            bits &= bits - 1
-            shared += 1
-    if shared < dimension - 1:
-        return False
-    for other in range(len(touching)):
-        missing = 0
-        for word in range(touching.shape[1]):
-            missing |= touching[first, word] & touching[second, word] & ~touching[other, word]
-        if missing == 0 and other != first and other != second:
-            return False
-    return True
+def _pair_up(heights: Floats, touching: Integers, dimension: int, pairs: Integers) -> int:
+    """List each kept vertex with itself, and with each removed one that it shares an edge with. Returns how many.
+
+    Two vertices share an edge if no other is on all the cuts that both are on.
+    """
+    size, words = 0, touching.shape[1]
+    for outer in range(len(heights)):
+        if heights[outer] <= 0.0:
+            pairs[size, 0] = pairs[size, 1] = outer
+            size += 1
+            continue
+        for inner in range(len(heights)):
+            shared = 0
+            for word in range(words if heights[inner] < 0.0 else 0):
+                bits = touching[inner, word] & touching[outer, word]
+                while bits:
+                    bits &= bits - 1
+                    shared += 1
+            on_all = 0
+            for other in range(len(heights) if shared >= dimension - 1 else 0):
+                word = 0
+                while word < words and touching[inner, word] & touching[outer, word] & ~touching[other, word] == 0:
+                    word += 1
+                on_all += word == words
+            if on_all == 2:
+                pairs[size, 0], pairs[size, 1] = inner, outer
+                size += 1
+    return size
 
 
 @kernel
@@ -95,26 +122,18 @@ def _unused_bit(touching: Integers) -> tuple[int, int]:
 
 
 @kernel
-def _cut(vertices: Floats, touching: Integers, planes: Floats, j: int, side: float) -> tuple[Floats, Integers]:
-    """The polytope without what lies strictly on this `side` of plane `j`."""
+def _cut(
+    vertices: Floats, touching: Integers, planes: Floats, half: int, generous: np.bool_
+) -> tuple[Floats, Integers]:
+    """The polytope without one half-space."""
     count, dimension = vertices.shape
     heights = np.empty(count)
     removed = 0
     for i in range(count):
-        heights[i] = side * side_of(planes, j, vertices, i, MARGIN)
+        heights[i] = _height(vertices, i, planes, half, generous)
         removed += heights[i] > 0.0
-    # Each new vertex lies between a kept one and a removed one. A kept one is paired with itself.
     pairs = np.empty(((count - removed) * (removed + 1), 2), np.int64)
-    size = 0
-    for outer in range(count):
-        if heights[outer] <= 0.0:
-            pairs[size, 0] = pairs[size, 1] = outer
-            size += 1
-            continue
-        for inner in range(count):
-            if heights[inner] < 0.0 and _is_edge(touching, inner, outer, dimension):
-                pairs[size, 0], pairs[size, 1] = inner, outer
-                size += 1
+    size = _pair_up(heights, touching, dimension, pairs)
     new_word, new_bit = _unused_bit(touching)
     corners, bits = np.empty((size, dimension)), np.zeros((size, max(touching.shape[1], new_word + 1)), np.int64)
     for row in range(size):
@@ -132,12 +151,19 @@ def _cut(vertices: Floats, touching: Integers, planes: Floats, j: int, side: flo
 
 
 @kernel
-def cut_all(vertices: Floats, touching: Integers, planes: Floats, halves: Integers) -> tuple[Floats, Integers]:
-    """The polytope without these half-spaces, which are cut from the last to the first. No vertex may be left."""
+def cut_all(
+    vertices: Floats, touching: Integers, planes: Floats, halves: Integers, generous: np.bool_
+) -> tuple[Floats, Integers]:
+    """The polytope without these half-spaces, which are cut from the last to the first. No vertex may be left.
+
+    A vertex within rounding of a plane is on it, so flat polytopes come out clean. But cuts at a grazing angle can
+    then lose a polytope that is a single point. `generous` cuts lose nothing: they spare all within rounding of a
+    plane, which turns a vertex where many planes meet into a cluster.
+    """
     k = len(halves)
     while len(vertices):
-        k = last_cutting(vertices, planes, halves, k)
+        k = last_cutting(vertices, planes, halves, k, generous)
         if k < 0:
             break
-        vertices, touching = _cut(vertices, touching, planes, halves[k] >> 1, 1.0 - 2.0 * (halves[k] & 1))
+        vertices, touching = _cut(vertices, touching, planes, halves[k], generous)
     return vertices, touching
