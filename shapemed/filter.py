@@ -1,5 +1,6 @@
 """The local filter: a selector says who is near, and an aggregator says what they agree on."""
 
+import inspect
 from collections.abc import Callable
 
 import numpy as np
@@ -13,7 +14,7 @@ from shapemed.medians.checks import as_weights, flatten_matrices
 from shapemed.medians.methods import METHODS, look_up
 from shapemed.selectors.base import Neighborhoods, Selector
 
-Aggregator = Callable[[Floats, Floats], ArrayLike]
+Aggregator = Callable[..., ArrayLike]
 
 _LARGEST_CHUNK = 4096
 _PROBES = 5
@@ -32,9 +33,9 @@ def local_filter(
     selector : Selector
         Gives the members of each neighbourhood, and their weights.
     aggregator : str or callable
-        A method of `median`, or a function ``aggregator(samples, weights)`` that returns one value. It is given the
-        members' values, shape (n, ...) like `values`, and their positive weights, shape (n,), with n at
-        least 1. It is called on the calling thread, in the order of the elements.
+        A method of `median`, or a function that returns one value. It is given the members' values, shape (n, ...)
+        like `values`, with n at least 1. If it needs a second argument, or has one named ``weights``, that gets their
+        positive weights, shape (n,). It is called on the calling thread, in the order of the elements.
     iterations : int
         How many times to filter. Each pass reads the result of the one before, with the same selector.
 
@@ -57,6 +58,8 @@ def local_filter(
     if iterations == 0 or len(rows) == 0:
         return array.copy()
     chunk_size = min(method.chunk_size(_typical_size(selector), rows.shape[1]), _LARGEST_CHUNK)
+    if callable(aggregator):
+        aggregator = _taking_weights(aggregator)
     for _ in range(iterations):
         with stage(1 / iterations):
             rows = _filter_once(rows, array.shape[1:], selector, aggregator, chunk_size)
@@ -90,6 +93,19 @@ def _filter_once(
     else:
         map_chunks(work, len(rows), chunk_size)
     return result
+
+
+def _taking_weights(function: Aggregator) -> Aggregator:
+    """A user's function as one of samples and weights. The second argument of `np.median`, say, is not for weights."""
+    try:
+        parameters = inspect.signature(function).parameters
+    except ValueError:  # some built-in functions have no signature
+        parameters = inspect.Signature().parameters
+    if sum(each.default is each.empty and each.kind < each.VAR_POSITIONAL for each in parameters.values()) > 1:
+        return function
+    if "weights" in parameters:
+        return lambda samples, weights: function(samples, weights=weights)
+    return lambda samples, _: function(samples)
 
 
 def _call_on_each(

@@ -75,6 +75,11 @@ def test_a_callable_gets_values_and_weights_on_the_calling_thread():
     assert threads == {threading.current_thread()}
 
 
+@pytest.mark.parametrize(("aggregator", "expected"), [(np.median, 1), (max, 2), (np.average, 0.5), (np.dot, 2)])
+def test_a_callable_gets_weights_only_if_it_asks_for_them(aggregator, expected):
+    assert_array_equal(local_filter([0, 2], Lists([[0, 1]] * 2, [[3, 1]] * 2), aggregator), expected)
+
+
 @pytest.mark.parametrize("iterations", [0, 1])
 def test_the_input_is_neither_changed_nor_returned(iterations):
     values = np.arange(6.0)
