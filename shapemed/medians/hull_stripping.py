@@ -11,7 +11,7 @@ from shapemed.medians.geometry.enclosure import enclose
 from shapemed.medians.geometry.frame import ROUNDING, find_frame, to_frame
 from shapemed.medians.peeling import Peeling, last_points, peel, start_peeling, survivors
 
-_MOST_IN_PLANE = 200_000
+_MOST_IN_PLANE = 100_000
 _MOST_WEIGHTED_IN_PLANE = 20_000
 _MOST_VALUES_IN_SPACE = 15_000
 
@@ -118,7 +118,7 @@ def _check_size(count: int, rank: int, weights: Floats) -> None:
         rank > 2 and count * rank > _MOST_VALUES_IN_SPACE
     ):
         raise ShapemedError(
-            "hull stripping takes up to 200,000 distinct samples in 2-D (20,000 with unequal weights) and 15,000 / d "
+            "hull stripping takes up to 100,000 distinct samples in 2-D (20,000 with unequal weights) and 15,000 / d "
             "in d dimensions: use 'halfspace-approximate'"
         )
 

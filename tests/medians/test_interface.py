@@ -103,7 +103,7 @@ def test_bad_input_is_refused(call, cause):
         ("halfspace", (3001, 2), "halfspace-approximate"),
         ("halfspace", (302, 3), "halfspace-approximate"),
         ("halfspace", (9, 4), "halfspace-approximate"),
-        ("hull-stripping", (200_001, 2), "halfspace-approximate"),
+        ("hull-stripping", (100_001, 2), "halfspace-approximate"),
         ("hull-stripping", (5001, 3), "halfspace-approximate"),
         ("ellipsoid-stripping", (3001, 2), "halfspace-approximate"),
         ("simplicial", (81, 2), "halfspace-approximate"),

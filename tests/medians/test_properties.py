@@ -88,12 +88,12 @@ BREAKDOWN = {
     "componentwise": (12, 13),
     "medoid": (12, 13),
     "l1-max-norm": (12, 13),
-    "hettmansperger-randles": (7, 9),
-    "halfspace": (8, 13),
+    "hettmansperger-randles": (7, 8),
+    "halfspace": (8, 9),
     "halfspace-approximate": (8, 13),
     "oja": (2, 13),
     "hull-stripping": (2, 13),
-    "tr-l1": (0, 2),
+    "tr-l1": (0, 1),
     "zonoid": (0, 1),
 }
 

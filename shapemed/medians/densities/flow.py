@@ -10,6 +10,8 @@ from scipy.spatial import ConvexHull
 
 from shapemed._arrays import Floats
 from shapemed._compile import kernel
+from shapemed.medians.geometry.hyperplanes import OFFSET
+from shapemed.medians.geometry.polytope import CLEAN, cut_polygon
 
 _DIRECTIONS = 256
 # A cap has the share of the mass that this half angle cuts from a disc. The error is about its square / 10.
@@ -91,24 +93,6 @@ def _cap_levels(masses: Floats, left: Floats, polygon: Floats, fluxes: Floats, h
     return levels
 
 
-@kernel
-def _clip(polygon: Floats, normals: Floats, levels: Floats) -> Floats:
-    """The part of a convex polygon that is below all levels, with its corners in the same turning order."""
-    for k in range(len(normals)):
-        heights, clipped, size = np.empty(len(polygon)), np.empty((2 * len(polygon), 2)), 0
-        for i in range(len(polygon)):
-            heights[i] = polygon[i, 0] * normals[k, 0] + polygon[i, 1] * normals[k, 1]
-        for i in range(len(polygon)):
-            if (heights[i - 1] > levels[k]) != (heights[i] > levels[k]):
-                clipped[size, 0], clipped[size, 1] = _crossing(polygon, heights, i, i - 1, levels[k])
-                size += 1
-            if heights[i] <= levels[k]:
-                clipped[size, 0], clipped[size, 1] = polygon[i, 0], polygon[i, 1]
-                size += 1
-        polygon = clipped[:size]
-    return polygon
-
-
 def _moments(polygon: Floats) -> tuple[Floats, Floats]:
     """The centroid and the covariance of a polygon's area."""
     pivot = polygon.mean(axis=0)
@@ -142,7 +126,10 @@ def strip(masses: Floats) -> tuple[Floats, list[Floats]]:
         # Directions are even where the polygon is round, so that a thin one loses no accuracy.
         variances, axes = np.linalg.eigh(covariance)
         normals = circle / np.sqrt(np.maximum(variances, 1e-15 * variances[1])) @ axes.T
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         levels = _cap_levels(masses, left, polygon, fluxes, normals @ polygon.T, _CAP_SHARE * mass)
-        polygon = _clip(polygon, normals, levels)
+        lines = np.zeros((5, _DIRECTIONS))
+        lines[:2], lines[OFFSET] = normals.T, levels
+        polygon = cut_polygon(polygon, lines, 2 * np.arange(_DIRECTIONS), CLEAN)
         times.append(times[-1] + _lifetime(mass) * (1 - np.cos(_CAP_ANGLE) ** (4 / 3)))
-        fronts.append(polygon.copy())
+        fronts.append(polygon)

@@ -14,6 +14,7 @@ from shapemed.medians.geometry.hyperplanes import OFFSET, SLACK, TILT
 # The error of a constructed point, in a frame's units. Anything thinner is flat.
 MARGIN = 1e-11
 _BITS = 63
+_MOST_CORNERS = 1 << 16  # far more than the lines through any allowed set can give a polygon
 # As NumPy's booleans, for which numba compiles one kernel and not one for each value.
 CLEAN, GENEROUS = np.False_, np.True_
 
@@ -42,17 +43,22 @@ def extent(vertices: Floats) -> float:
 
 
 @kernel
+def _beyond_rounding(height: float, size: float, slack: float, tilt: float, generous: np.bool_) -> float:
+    """How far a vertex of this size is inside a half-space, or 0 if it is on its border."""
+    tolerance = slack + MARGIN + (tilt + MARGIN) * size
+    if generous:
+        height, tolerance = height - tolerance, 0.01 * MARGIN * (1.0 + size)
+    return height if abs(height) > tolerance else 0.0
+
+
+@kernel
 def _height(vertices: Floats, i: int, planes: Floats, half: int, generous: np.bool_) -> float:
-    """How far vertex `i` is inside a half-space, or 0 if it is on its border."""
     j, side = half >> 1, 1.0 - 2.0 * (half & 1)
     height, size = -planes[OFFSET, j], 0.0
     for axis in range(vertices.shape[1]):
         height += planes[axis, j] * vertices[i, axis]
         size += abs(vertices[i, axis])
-    height, tolerance = side * height, planes[SLACK, j] + MARGIN + (planes[TILT, j] + MARGIN) * size
-    if generous:
-        height, tolerance = height - tolerance, 0.01 * MARGIN * (1.0 + size)
-    return height if abs(height) > tolerance else 0.0
+    return _beyond_rounding(side * height, size, planes[SLACK, j], planes[TILT, j], generous)
 
 
 @kernel
@@ -151,6 +157,44 @@ def _cut(
 
 
 @kernel
+def cut_polygon(corners: Floats, planes: Floats, halves: Integers, generous: np.bool_) -> Floats:
+    """`cut_all` in the plane, where the order of the corners gives the edges and a cut is several times cheaper."""
+    count, room = len(corners), 4 * len(corners) + 2 * min(len(halves), _MOST_CORNERS)
+    xs, ys, heights, old_xs, old_ys = np.empty(room), np.empty(room), np.empty(room), np.empty(room), np.empty(room)
+    for i in range(count):
+        xs[i], ys[i] = corners[i, 0], corners[i, 1]
+    for k in range(len(halves) - 1, -1, -1):
+        j, side = halves[k] >> 1, 1.0 - 2.0 * (halves[k] & 1)
+        x, y, offset = side * planes[0, j], side * planes[1, j], side * planes[OFFSET, j]
+        i = 0
+        while i < count and x * xs[i] + y * ys[i] <= offset:
+            i += 1
+        if i == count or 2 * count > room:  # a cut adds one corner, so the second test only guards the buffers
+            continue
+        for i in range(count):
+            old_xs[i], old_ys[i], size = xs[i], ys[i], abs(xs[i]) + abs(ys[i])
+            heights[i] = _beyond_rounding(
+                x * xs[i] + y * ys[i] - offset, size, planes[SLACK, j], planes[TILT, j], generous
+            )
+        kept = 0
+        for i in range(count):
+            before = i - 1 if i else count - 1
+            if heights[before] * heights[i] < 0.0 and (i or count > 2):  # a segment has one edge, not two
+                near, far = (i, before) if abs(heights[i]) < abs(heights[before]) else (before, i)
+                share = heights[near] / (heights[near] - heights[far])
+                xs[kept] = old_xs[near] + share * (old_xs[far] - old_xs[near])
+                ys[kept] = old_ys[near] + share * (old_ys[far] - old_ys[near])
+                kept += 1
+            xs[kept], ys[kept] = old_xs[i], old_ys[i]
+            kept += heights[i] <= 0.0
+        count = kept
+    result = np.empty((count, 2))
+    for i in range(count):
+        result[i, 0], result[i, 1] = xs[i], ys[i]
+    return result
+
+
+@kernel
 def cut_all(
     vertices: Floats, touching: Integers, planes: Floats, halves: Integers, generous: np.bool_
 ) -> tuple[Floats, Integers]:
@@ -160,6 +204,8 @@ def cut_all(
     then lose a polytope that is a single point. `generous` cuts lose nothing: they spare all within rounding of a
     plane, which turns a vertex where many planes meet into a cluster.
     """
+    if vertices.shape[1] == 2:
+        return cut_polygon(vertices, planes, halves, generous), touching
     k = len(halves)
     while len(vertices):
         k = last_cutting(vertices, planes, halves, k, generous)
