@@ -31,9 +31,9 @@ def choose_light(before: Raster, after: Raster) -> Light:
     form = new.std(axis=0) if len(new) else 0
     best = np.argmax(np.sum(well_lit * (np.abs(old - new) + 0.02), axis=0) * (0.1 + form))
     # A nearly flat scene uses few tones. Spread them, as a photographer would, and equally in both pictures.
-    dark, typical, bright = np.percentile([old[:, best], new[:, best]], [3, 50, 97]) if len(old) else (-1, 0, 1)
+    dark, bright = np.percentile([old[:, best], new[:, best]], [3, 97]) if len(old) else (-1, 1)
     contrast = np.clip(0.55 / max(bright - dark, 0.01), 0.62, 2.5)
-    middle = np.interp(contrast, [0.62, 1.0], [0.2, typical - 0.2 / contrast])
+    middle = np.interp(contrast, [0.62, 1.0], [0.2, (dark + bright) / 2 - 0.13 / contrast])
     return Light(lights[best].astype(np.float32), float(middle), float(contrast))
 
 
