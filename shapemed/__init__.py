@@ -12,9 +12,13 @@ _HOMES = {
     "ShapemedError": "errors",
     "ShapemedWarning": "errors",
     "denoise": "objects.denoising",
+    "denoise_points": "points.denoise",
     "density_median": "medians.densities.location",
     "depth": "medians.depth",
     "depth_region": "medians.depth",
+    "estimate_noise": "points.estimates",
+    "estimate_normals": "points.estimates",
+    "find_outliers": "points.estimates",
     "local_filter": "filter",
     "median": "medians.location",
     "median_region": "medians.location",
@@ -43,9 +47,15 @@ if TYPE_CHECKING:
     from shapemed.medians.location import median as median
     from shapemed.medians.location import median_region as median_region
     from shapemed.objects.denoising import denoise as denoise
+    from shapemed.points.denoise import denoise_points as denoise_points
+    from shapemed.points.estimates import estimate_noise as estimate_noise
+    from shapemed.points.estimates import estimate_normals as estimate_normals
+    from shapemed.points.estimates import find_outliers as find_outliers
 
 
 def __getattr__(name: str) -> Any:
+    if name == "selectors":
+        return import_module("shapemed.selectors")
     if name not in _HOMES:
         raise AttributeError(f"module 'shapemed' has no attribute {name!r}")
     return getattr(import_module(f"shapemed.{_HOMES[name]}"), name)

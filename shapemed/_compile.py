@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -9,9 +10,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_REORDERING = ("reassoc", "contract", "nsz", "arcp")
+_config: Any = numba.config  # its settings are made at run time, where mypy cannot see them
 
 
 def kernel(function: Function) -> Function:
@@ -21,20 +24,25 @@ def kernel(function: Function) -> Function:
 
 def vector_kernel(function: Function) -> Function:
     """Like `kernel`, but sums may be reordered, which lets their loops use SIMD. NaN and infinity still hold."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
+    return _compile(function, fastmath=set(_REORDERING))
+
+
+def inline_kernel(function: Function) -> Function:
+    """A `vector_kernel` for the body of a hot loop, which a call would keep from using SIMD and registers."""
+    return _compile(function, fastmath=set(_REORDERING), forceinline=True, no_cpython_wrapper=True)
 
 
 def _compile(function: Function, **options: Any) -> Function:
     options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     # numba fixes a function's cache folder as it is decorated, so the user's setting can be put back at once.
-    users_folder = numba.config.CACHE_DIR
+    users_folder = _config.CACHE_DIR
     try:
-        numba.config.CACHE_DIR = str(_cache_root(users_folder) / _fingerprint(function.__module__))
+        _config.CACHE_DIR = str(_cache_root(users_folder) / _fingerprint(function.__module__))
         return cast(Function, numba.njit(cache=True, **options)(function))
     except (OSError, RuntimeError):  # no folder is writable
         return cast(Function, numba.njit(**options)(function))
     finally:
-        numba.config.CACHE_DIR = users_folder
+        _config.CACHE_DIR = users_folder
 
 
 def _cache_root(users_folder: str) -> Path:
@@ -44,13 +52,13 @@ def _cache_root(users_folder: str) -> Path:
 
 @cache
 def _fingerprint(module_name: str) -> str:
-    """Hash of a module's source and of every module that it imports kernels from.
+    """Hash of a module's source and of the modules with kernels that it imports from.
 
-    numba watches only the caller's file, and would go on running the old code of a callee that has changed.
+    numba watches only the caller's file, and would go on using a callee or a constant that has changed elsewhere.
     """
-    module = sys.modules[module_name]
-    callees = {value.__module__ for value in vars(module).values() if is_jitted(value)} - {module_name}
-    digest = hashlib.sha256(Path(__file__).read_bytes() + Path(str(module.__file__)).read_bytes())
-    for callee in sorted(callees):
-        digest.update(_fingerprint(callee).encode())
+    source = Path(str(sys.modules[module_name].__file__)).read_text(encoding="utf-8")
+    digest = hashlib.sha256(source.encode())
+    if f"from {__name__} import" in source:
+        for imported in re.findall(r"^from (shapemed[\w.]*) import", source, re.MULTILINE):
+            digest.update(_fingerprint(imported).encode())
     return digest.hexdigest()[:16]

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shapemed._arrays import Floats, Integers, as_amount, as_count, as_points
-from shapemed._compile import kernel
 from shapemed._buffers import grown
+from shapemed._compile import kernel
+from shapemed._parallel import map_chunks
 from shapemed.selectors.base import Neighborhoods, Selector
 from shapemed.selectors.kdtree import Tree, build_tree, find_nearest, room_for
 
 _FIRST_ROOM = 64
+_MEMBERS_PER_CHUNK = 1 << 16
 
 
 def nearest(points: ArrayLike, count: int) -> Selector:
@@ -83,6 +85,17 @@ class Nearest:
         _, indices, distances, _ = self.select(start, stop)
         return indices.reshape(stop - start, -1), distances.reshape(stop - start, -1)
 
+    def others(self, start: int, stop: int) -> tuple[Integers, Floats]:
+        """The `table` for queries that are points of the tree: nearest first, and without the point itself."""
+        indices, distances = self.table(start, stop)
+        order = np.argsort(distances, axis=1)[:, 1:]
+        return np.take_along_axis(indices, order, axis=1), np.take_along_axis(distances, order, axis=1)
+
+    def whole_table(self) -> tuple[Integers, Floats]:
+        """The `table` of all queries, of which there is at least one, on all cores."""
+        indices, distances = zip(*map_chunks(self.table, len(self), _MEMBERS_PER_CHUNK // self.count + 1), strict=True)
+        return np.concatenate(indices), np.concatenate(distances)
+
 
 @kernel
 def _gather(tree: Tree, queries: Floats, count: int, limit: float) -> tuple[Integers, Integers, Floats]:
@@ -90,16 +103,21 @@ def _gather(tree: Tree, queries: Floats, count: int, limit: float) -> tuple[Inte
     room = count if limit == np.inf else min(count, _FIRST_ROOM)
     found = room_for(room)
     indices, squares = np.empty(room * len(queries), np.int64), np.empty(room * len(queries))
+    guess = np.inf  # of the squared reach: a query near the last one needs about as much, and prunes sooner for it
     for query in range(len(queries)):
         x, y, z = queries[query, 0], queries[query, 1], queries[query, 2]
-        size = find_nearest(tree, x, y, z, room, limit, found) if np.isfinite(x + y + z) else 0
+        size = find_nearest(tree, x, y, z, room, min(guess, limit), found) if np.isfinite(x + y + z) else 0
+        if size < room and guess < limit and np.isfinite(x + y + z):
+            size = find_nearest(tree, x, y, z, room, limit, found)
         while size == room < count:  # a ball may hold more than there was room for
             room = min(4 * room, count)
             found = room_for(room)
             size = find_nearest(tree, x, y, z, room, limit, found)
         start = offsets[query]
         indices, squares = grown(indices, start + size), grown(squares, start + size)
+        guess = 0.0
         for member in range(size):
             indices[start + member], squares[start + member] = found.indices[member], found.squares[member]
+            guess = max(guess, (1.2 + 2 / np.sqrt(room)) * found.squares[member])
         offsets[query + 1] = start + size
     return offsets, indices[: offsets[-1]], squares[: offsets[-1]]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shapemed._arrays import Floats, Integers
-from shapemed._compile import kernel
+from shapemed._compile import inline_kernel, kernel
 from shapemed._parallel import map_chunks
 
 LEAF_SIZE = 24
@@ -122,7 +122,7 @@ def room_for(count: int) -> Found:
     return Found(np.empty(size, np.int64), np.empty(size), np.empty(2 * size), np.empty(64, np.int64))
 
 
-@kernel
+@inline_kernel
 def _square_to_box(boxes: Floats, node: int, x: float, y: float, z: float) -> float:
     dx = max(boxes[node, 0] - x, x - boxes[node, 3], 0.0)
     dy = max(boxes[node, 1] - y, y - boxes[node, 4], 0.0)

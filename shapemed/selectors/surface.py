@@ -113,8 +113,7 @@ def _surface_edges(points: Floats, neighbors: int, normals: Floats | None) -> In
     near = np.empty((len(points), min(neighbors, len(points) - 1)), np.int64)
 
     def look_around(start: int, stop: int) -> None:
-        indices, distances = selector.table(start, stop)
-        indices = np.take_along_axis(indices, np.argsort(distances, axis=1, kind="stable"), axis=1)[:, 1:]
+        indices, _ = selector.others(start, stop)
         near[start:stop] = indices[:, :neighbors]
         spokes = points[indices[:, :_PLANE_NEIGHBORS]] - points[start:stop, None]
         _tangent_planes(spokes, normals is None, planes[start:stop], roughness[start:stop])

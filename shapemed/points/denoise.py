@@ -1,0 +1,149 @@
+"""The denoiser for point clouds."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shapemed._arrays import Floats, Mask, as_amount, as_floats, as_points
+from shapemed._progress import stage
+from shapemed.errors import ShapemedError
+from shapemed.points.cloud import Cloud
+from shapemed.points.noise import noise_levels
+from shapemed.points.outliers import outlier_mask
+from shapemed.points.patches import Pyramid
+from shapemed.points.spreading import spread_evenly
+from shapemed.points.strays import recall_strays
+from shapemed.points.surface import SurfaceFitter
+
+
+class DenoisedCloud(NamedTuple):
+    """The denoised points, and what was learned on the way. What is unknown is NaN."""
+
+    points: Floats
+    normals: Floats
+    noise: Floats
+    spacing: float
+    outliers: Mask
+
+
+def denoise_points(
+    points: ArrayLike,
+    *,
+    noise: ArrayLike | None = None,
+    strength: float = 1.0,
+    even_spacing: bool = False,
+    fixed: ArrayLike | None = None,
+) -> Floats:
+    """Move each point of a scan onto its surface, keeping edges, corners and thin walls.
+
+    Robust surfaces are fitted to neighbourhoods of many sizes. Each predicts where the points in it belong, and a
+    point moves along its normal to the weighted median of those predictions.
+
+    Parameters
+    ----------
+    points : array, shape (N, 3)
+        In any unit of length and at any offset. Rows that are not finite stay as they are.
+    noise : float or array of shape (N,), optional
+        The standard deviation of the noise, in the unit of `points`. By default that of `estimate_noise`.
+    strength : float
+        Below 1, the share of the way that points are moved. Above 1, the factor by which the noise is taken to be
+        stronger than it is, which smooths more.
+    even_spacing : bool
+        Also slide the points along the surface until they are evenly spread. Their attributes are then less true.
+    fixed : bool array of shape (N,), or integer indices, optional
+        Points that do not move. They still say where the surface is.
+
+    Returns
+    -------
+    float64 array, shape (N, 3)
+        Point i of the result is point i of the input. Coincident points stay coincident.
+
+    Warns
+    -----
+    ShapemedWarning
+        If there are fewer than 32 distinct points, which come back unchanged.
+    """
+    return _denoise(points, noise, strength, even_spacing, fixed, with_outliers=False).points
+
+
+def denoise_cloud(
+    points: ArrayLike,
+    *,
+    noise: ArrayLike | None = None,
+    strength: float = 1.0,
+    even_spacing: bool = False,
+    fixed: ArrayLike | None = None,
+) -> DenoisedCloud:
+    """`denoise_points`, with everything that a summary and an update of stored normals need."""
+    return _denoise(points, noise, strength, even_spacing, fixed, with_outliers=True)
+
+
+def _denoise(
+    points: ArrayLike,
+    noise: ArrayLike | None,
+    strength: float,
+    even_spacing: bool,
+    fixed: ArrayLike | None,
+    *,
+    with_outliers: bool,
+) -> DenoisedCloud:
+    array, strength = as_points(points), as_amount(strength, "strength")
+    given, pinned = None if noise is None else _as_noise(noise, array), _as_mask(fixed, len(array))
+    with stage(0.04, "sorting"):
+        cloud = Cloud.of(array)
+    if cloud.is_too_small("they are left unchanged", stacklevel=4):
+        unknown = np.full_like(array, np.nan)
+        return DenoisedCloud(array.copy(), unknown, unknown[:, 0].copy(), np.nan, np.zeros(len(array), bool))
+
+    pyramid, outliers = Pyramid(cloud), np.zeros(len(cloud), bool)
+    with stage(0.3, "measuring noise"):
+        levels = noise_levels(pyramid) if given is None else given[cloud.rows] / cloud.unit
+    with stage(0.38, "fitting"):
+        fitter = SurfaceFitter(pyramid, levels * max(strength, 1.0))
+        surface = fitter.rough()
+    if with_outliers:
+        with stage(0.08, "finding outliers"):
+            outliers = outlier_mask(pyramid, surface, fitter.noise)
+    with stage(0.1 if even_spacing else 0.2, "refining"):
+        surface, measured = recall_strays(pyramid, surface, fitter.noise)
+        surface = fitter.refined(surface, measured)
+        # The fits tolerate a little more than the noise where there is next to none, but must not move points for it.
+        share = np.minimum(levels / fitter.noise * max(strength, 1.0), 1.0)[:, None]
+        surface = surface._replace(points=cloud.tree.points + share * (surface.points - cloud.tree.points))
+    if even_spacing:
+        with stage(0.1, "spreading"):
+            surface = spread_evenly(fitter, surface, measured, pinned[cloud.rows])
+
+    moves = cloud.per_row((surface.points - cloud.tree.points) * (cloud.unit * min(strength, 1.0)), 0.0)
+    moves[pinned] = 0.0
+    return DenoisedCloud(
+        points=np.where(moves == 0, array, array + moves),
+        normals=cloud.per_row(surface.known_normals(), np.nan),
+        noise=cloud.per_row(levels * cloud.unit, np.nan),
+        spacing=float(np.median(pyramid.spacings)) * cloud.unit,
+        outliers=cloud.per_row(outliers, False),
+    )
+
+
+def _as_noise(noise: ArrayLike, points: Floats) -> Floats:
+    """One level for each row. It may be NaN where the point is, as `estimate_noise` gives it."""
+    levels = as_floats(noise, "noise")
+    if levels.shape not in ((), (len(points),)):
+        raise ShapemedError(f"noise must be one number or have shape ({len(points)},), not {levels.shape}")
+    needed = levels[np.isfinite(points).all(axis=1)] if levels.ndim else levels.reshape(1)
+    for level in needed[~((needed >= 0) & np.isfinite(needed))][:1]:
+        raise ShapemedError(f"noise must be a finite number that is not negative, not {level}")
+    return np.broadcast_to(levels, len(points))
+
+
+def _as_mask(fixed: ArrayLike | None, count: int) -> Mask:
+    chosen, mask = np.asarray([] if fixed is None else fixed), np.zeros(count, bool)
+    if chosen.dtype == bool and chosen.shape == (count,):
+        return chosen
+    if chosen.ndim != 1 or chosen.dtype == bool or (chosen.size and chosen.dtype.kind not in "iu"):
+        raise ShapemedError(f"fixed must be a mask of shape ({count},) or indices, not {chosen.dtype} {chosen.shape}")
+    for index in chosen[(chosen < -count) | (chosen >= count)][:1]:
+        raise ShapemedError(f"fixed holds the index {index}, but there are {count} points")
+    mask[chosen.astype(np.int64)] = True
+    return mask

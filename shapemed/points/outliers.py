@@ -1,0 +1,163 @@
+"""Points that belong to nothing: they join no large body at the spacing of the surface nearby, and form none."""
+
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from shapemed._arrays import Floats, Integers, Mask
+from shapemed._compile import kernel, vector_kernel
+from shapemed._parallel import map_chunks
+from shapemed._progress import stage
+from shapemed.points.patches import Pyramid
+from shapemed.points.strays import NOISE_REACH, find_hovering, settled
+from shapemed.points.vectors import cross, dot, least_axis, plus, vector_at
+from shapemed.points.votes import Surface
+from shapemed.selectors.cloud import Nearest
+from shapemed.selectors.kdtree import Tree
+
+_NEIGHBORS = 12
+_SMALLEST_BODY = 70  # points
+T0 = np.array([0.62, 2.5, 3.0, 0.12, 1.3, 0.2, 1.6, 0.7, 1.0])
+
+
+class _Survey(NamedTuple):
+    """The surroundings of each point."""
+
+    near: Integers  # (N, _NEIGHBORS), nearest first
+    distances: Floats
+    thickness: Floats  # of the measured neighbours, over their extent
+    settled_thickness: Floats  # the same after denoising
+    bend: Floats  # the sine of the angle by which the three nearest miss one line
+
+
+def outlier_mask(pyramid: Pyramid, surface: Surface, noise: Floats) -> Mask:
+    """Which points of the cloud's tree are outliers."""
+    measured, places = pyramid.cloud.tree.points, settled(pyramid.cloud.tree, surface, noise)
+    with stage(0.6):
+        survey = _survey(measured, places)
+    grounded = np.ones(len(measured), bool)
+    grounded[find_hovering(places, surface, noise, pyramid.spacings).points] = False
+    usual, links = _link_lengths(pyramid, survey)
+    links = np.maximum(links, T0[2] * noise)
+    smallest = min(_SMALLEST_BODY, len(measured) // 8)
+    real = _body_sizes(survey.near, survey.distances, links, grounded & (survey.distances[:, 2] < links)) >= smallest
+    real |= grounded & _is_structure(survey, usual)
+    # Foliage is only a little sparser than the surfaces, and holds together at that length. Dust is much sparser.
+    real |= _body_sizes(survey.near, survey.distances, T0[6] * links, grounded & ~real) >= _SMALLEST_BODY
+    rest = np.flatnonzero(grounded & ~real)
+    real[rest] = _is_fringe(
+        rest, real, survey, places, surface.normals, np.maximum(NOISE_REACH * noise, 0.1 * usual), links
+    )
+    return ~real
+
+
+def _survey(measured: Floats, places: Tree) -> _Survey:
+    count = len(measured)
+    near, distances = np.empty((count, _NEIGHBORS), np.int32), np.empty((count, _NEIGHBORS))
+    shapes = np.empty((count, 3))
+    selector = Nearest(places, places.points, _NEIGHBORS + 1)
+
+    def work(start: int, stop: int) -> None:
+        near[start:stop], distances[start:stop] = selector.others(start, stop)
+        _describe(measured, places.points, near, start, stop, shapes)
+
+    map_chunks(work, count, 8192)
+    return _Survey(near, distances, *shapes.T)
+
+
+def _link_lengths(pyramid: Pyramid, survey: _Survey) -> tuple[Floats, Floats]:
+    """The usual distance to the fourth neighbour on the nearest surfaces, and the longest step within a body."""
+    flat = survey.settled_thickness < 0.15
+    flat &= flat[survey.near[:, :8]].sum(axis=1) >= 6
+    samples = list(islice(pyramid, 3))[-1].centers
+    samples = samples[flat[samples]] if flat[samples].sum() >= 16 else samples
+    pools, _ = Nearest.among(pyramid.cloud.tree.points[samples], pyramid.regions, 160).whole_table()
+    close, usual, wide = np.quantile(survey.distances[samples, 3][pools], [0.15, 0.5, 0.85], axis=1)
+    # The less regular the sampling, the wider the gaps that real surface has.
+    irregularity = np.minimum(wide / np.maximum(close, 1e-300), 2.5)
+    return usual[pyramid.region_of], (T0[0] * usual * np.maximum(irregularity, 1.28) ** T0[1])[pyramid.region_of]
+
+
+def _is_structure(survey: _Survey, usual: Floats) -> Mask:
+    """Whether a point and its neighbours form a sheet or a line, however sparse or small."""
+    # Denoising flattens a dense clump too, so that counts only where the points are sparse.
+    flat = (survey.thickness < T0[3]) | ((survey.settled_thickness < T0[3]) & (survey.distances[:, 3] > T0[4] * usual))
+    straight = survey.bend < T0[5]
+    flat &= flat[survey.near[:, :8]].sum(axis=1) >= 3
+    return flat | (straight & (straight[survey.near[:, :3]].sum(axis=1) >= 2))
+
+
+def _is_fringe(
+    points: Integers, real: Mask, survey: _Survey, places: Tree, normals: Floats, tolerances: Floats, links: Floats
+) -> Mask:
+    """Whether each of `points` touches a real point, or continues the surface of two of them."""
+    near, distances = survey.near[points], survey.distances[points]
+    heights = np.abs(np.einsum("nki,nki->nk", places.points[points, None] - places.points[near], normals[near]))
+    continued = real[near] & (heights < tolerances[near]) & (distances < T0[8] * survey.distances[near, 7])
+    touching = real[near] & (distances < T0[7] * links[points, None])
+    return (continued.sum(axis=1) >= 2) | touching.any(axis=1)
+
+
+@kernel
+def _body_sizes(near: Integers, distances: Floats, links: Floats, members: Mask) -> Integers:
+    """For each of the `members`, the size of the body that steps no longer than `links` join it to."""
+    parents, sizes = np.arange(len(near)), np.zeros(len(near), np.int64)
+    for point in range(len(near)):
+        for neighbor in range(near.shape[1] if members[point] else 0):
+            if members[near[point, neighbor]] and distances[point, neighbor] <= links[point]:
+                one, other = _root(parents, point), _root(parents, np.int64(near[point, neighbor]))
+                parents[max(one, other)] = min(one, other)
+    for point in range(len(near)):
+        parents[point] = parents[parents[point]]  # a parent comes first, so it points at the root by now
+        sizes[parents[point]] += members[point]
+    for point in range(len(near)):
+        parents[point] = sizes[parents[point]]
+    return parents
+
+
+@kernel
+def _root(parents: Integers, point: int) -> int:
+    while parents[point] != point:
+        parents[point] = parents[parents[point]]
+        point = parents[point]
+    return point
+
+
+@vector_kernel
+def _describe(measured: Floats, places: Floats, near: Integers, start: int, stop: int, shapes: Floats) -> None:
+    for point in range(start, stop):
+        shapes[point, 0], shapes[point, 1] = _thickness(measured, near, point), _thickness(places, near, point)
+        shapes[point, 2] = _bend(measured, near, point)
+
+
+@vector_kernel
+def _thickness(points: Floats, near: Integers, point: int) -> float:
+    """How far a point and ten neighbours are from one plane, over their extent; 1 if the point is not among them."""
+    origin, mean = vector_at(points, point, 0), (0.0, 0.0, 0.0)
+    xx = yy = zz = xy = xz = yz = 0.0
+    for neighbor in range(10):
+        mean = plus(mean, 0.1, plus(vector_at(points, near[point, neighbor], 0), -1.0, origin))
+    for neighbor in range(10):
+        x, y, z = plus(plus(vector_at(points, near[point, neighbor], 0), -1.0, origin), -1.0, mean)
+        xx, yy, zz, xy, xz, yz = xx + x * x, yy + y * y, zz + z * z, xy + x * y, xz + x * z, yz + y * z
+    normal, middle = least_axis(xx, yy, zz, xy, xz, yz)
+    least = dot(normal, (dot((xx, xy, xz), normal), dot((xy, yy, yz), normal), dot((xz, yz, zz), normal)))
+    largest = (xx + yy + zz - middle - least) / 10
+    if not dot(mean, mean) < 12 * largest:
+        return 1.0
+    return np.sqrt(max(least / 10, dot(mean, normal) ** 2 / 4) / largest)
+
+
+@vector_kernel
+def _bend(points: Floats, near: Integers, point: int) -> float:
+    origin = vector_at(points, point, 0)
+    first = plus(vector_at(points, near[point, 0], 0), -1.0, origin)
+    worst = 0.0
+    for neighbor in (1, 2):
+        spoke = plus(vector_at(points, near[point, neighbor], 0), -1.0, origin)
+        across, step = cross(first, spoke), plus(spoke, -1.0, first)
+        if dot(first, first) > 9 * dot(step, step):  # from afar, any cluster lies on one line
+            return 1.0
+        worst = max(worst, dot(across, across) / (dot(first, first) * dot(spoke, spoke)))
+    return np.sqrt(worst)

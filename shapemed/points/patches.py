@@ -1,0 +1,134 @@
+"""Where surfaces are fitted: balls of doubling size, around ever fewer centres."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from shapemed._arrays import Floats, Integers, Mask
+from shapemed._compile import kernel
+from shapemed._parallel import Result, map_chunks
+from shapemed.points.cloud import Cloud
+from shapemed.selectors.cloud import Nearest
+from shapemed.selectors.kdtree import Tree, build_tree
+
+SMALLEST = 12
+USUAL_SIZES = 7  # larger patches are made only for thick noise
+_MOST_SIZES = 10
+MEMBERS_PER_CHUNK = 1 << 17
+_REGION_SIZES = 6
+# Lattices are full of equal distances. Rounding must not break those ties, or the result would depend on the unit.
+_TIE = 1e-5
+_RIVALS = 2  # a centre displaces this many of its nearest fellows, which leaves about half of them
+_RIVALS_AND_TIES = 6
+
+
+class Patches(NamedTuple):
+    """Balls of one size. Every point lies in about six of them."""
+
+    size: int  # how many points each ball holds
+    centers: Integers  # points of the cloud, in its order
+    radii: Floats
+
+    def map(self, work: Callable[["Patches", slice], Result]) -> list[Result]:
+        """Call `work` in parallel on chunks of these patches, and on where each chunk lies among them."""
+
+        def on_chunk(start: int, stop: int) -> Result:
+            return work(Patches(self.size, self.centers[start:stop], self.radii[start:stop]), slice(start, stop))
+
+        return map_chunks(on_chunk, len(self.centers), MEMBERS_PER_CHUNK // self.size)
+
+
+class Pyramid:
+    """The patches of a cloud, from small to large. Each size is made when it is first asked for."""
+
+    def __init__(self, cloud: Cloud) -> None:
+        self.cloud = cloud
+        self._centers: list[Integers] = []
+        self._levels: list[Patches] = []
+
+    @cached_property
+    def regions(self) -> Floats:
+        """The middles (n, 3) of the regions for which slowly varying quantities are kept: one for about 64 points."""
+        return self.cloud.tree.points[list(islice(self, _REGION_SIZES))[-1].centers]
+
+    @cached_property
+    def region_of(self) -> Integers:
+        """The region of each point."""
+        return Nearest.among(self.regions, self.cloud.tree.points, 1).whole_table()[0][:, 0]
+
+    @cached_property
+    def spacings(self) -> Floats:
+        """The side of the square of surface that each point has to itself, as is typical of its region."""
+        smallest = next(iter(self))
+        near, _ = Nearest.among(self.cloud.tree.points[smallest.centers], self.regions, 15).whole_table()
+        return np.median(smallest.radii[near], axis=1)[self.region_of] * np.sqrt(np.pi / SMALLEST)
+
+    def sparse(self, patches: Patches) -> Patches:
+        """An evenly spread half of one size's `patches`."""
+        kept = np.searchsorted(patches.centers, self._centers_of(int(np.log2(patches.size // SMALLEST)) + 1))
+        return Patches(patches.size, patches.centers[kept], patches.radii[kept])
+
+    def _centers_of(self, level: int) -> Integers:
+        while len(self._centers) <= level:
+            self._centers.append(
+                _halved(self.cloud, self._centers[-1] if self._centers else np.arange(len(self.cloud)))
+            )
+        return self._centers[level]
+
+    def __iter__(self) -> Iterator[Patches]:
+        for level in range(_MOST_SIZES):
+            size = SMALLEST << level
+            if size >= len(self.cloud):
+                return
+            if level == len(self._levels):
+                centers = self._centers_of(level)
+                self._levels.append(Patches(size, centers, _reach(self.cloud.tree, centers, size) * (1 - _TIE)))
+            yield self._levels[level]
+
+
+def _reach(tree: Tree, centers: Integers, count: int) -> Floats:
+    """The distance from each of the tree's points `centers` to its `count`-th neighbour."""
+    selector = Nearest(tree, tree.points[centers], count + 1)
+    chunks = map_chunks(lambda *chunk: selector.table(*chunk)[1].max(axis=1), len(centers), MEMBERS_PER_CHUNK // count)
+    return np.concatenate([np.empty(0), *chunks])
+
+
+def _halved(cloud: Cloud, centers: Integers) -> Integers:
+    """An evenly spread half of `centers`.
+
+    They are taken in an order that the shape of their surroundings decides, so that the choice depends neither on
+    the frame of coordinates nor on far parts of the cloud.
+    """
+    if len(centers) <= _RIVALS_AND_TIES:
+        return centers
+    tree = cloud.tree
+    if len(centers) < len(cloud):
+        tree, order = build_tree(tree.points[centers])
+        centers = centers[order]
+    selector = Nearest(tree, tree.points, _RIVALS_AND_TIES + 1)
+    rivals, turns = np.empty((len(centers), selector.count), np.int32), np.empty(len(centers), np.int64)
+
+    def survey(start: int, stop: int) -> None:
+        indices, distances = selector.table(start, stop)
+        ranked = np.sort(distances, axis=1)
+        near = (distances <= ranked[:, _RIVALS, None] * (1 + _TIE)) & (distances < ranked[:, -1:] * (1 - _TIE))
+        rivals[start:stop] = np.where(near, indices, np.arange(start, stop)[:, None])
+        evenness = np.nan_to_num(ranked.mean(axis=1) / ranked[:, -1])
+        turns[start:stop] = (evenness * 4093 + 0.37).astype(np.int64) * len(cloud.places)
+
+    map_chunks(survey, len(centers), MEMBERS_PER_CHUNK // selector.count)
+    return np.sort(centers[_take_in_turn(np.argsort(turns + cloud.rows[centers]), rivals)])
+
+
+@kernel
+def _take_in_turn(order: Integers, rivals: Integers) -> Mask:
+    taken, displaced = np.zeros(len(order), np.bool_), np.zeros(len(order), np.bool_)
+    for candidate in order:
+        if not displaced[candidate]:
+            taken[candidate] = True
+            for rival in range(rivals.shape[1]):
+                displaced[rivals[candidate, rival]] = True
+    return taken

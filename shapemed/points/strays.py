@@ -1,0 +1,87 @@
+"""Single points off the surface: too far for any fit to reach, yet with nothing but surface around them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from shapemed._arrays import Floats, Integers, Mask
+from shapemed._parallel import map_chunks
+from shapemed.filter import aggregate
+from shapemed.points.patches import Pyramid
+from shapemed.points.votes import Surface
+from shapemed.selectors.base import Neighborhoods
+from shapemed.selectors.cloud import Nearest
+from shapemed.selectors.kdtree import Tree, move_tree
+
+NOISE_REACH = 4.6  # deviations: of 250,000 points, Gaussian noise throws one further
+_NEIGHBORS = 8
+_ALWAYS_RECALLED = 8.0  # deviations
+
+
+class Hovering(NamedTuple):
+    """The points that float clear of the surface that their neighbours agree on."""
+
+    points: Integers
+    heights: Floats  # in deviations of the noise
+    feet: Floats  # (n, 3): the place on the surface below each
+
+
+def settled(tree: Tree, surface: Surface, noise: Floats) -> Tree:
+    """The tree of the denoised points, but with those that moved further than noise does where they were measured."""
+    within = np.linalg.norm(surface.points - tree.points, axis=1) < NOISE_REACH * noise
+    return move_tree(tree, np.where(within[:, None], surface.points, tree.points))
+
+
+def find_hovering(places: Tree, surface: Surface, noise: Floats, spacings: Floats) -> Hovering:
+    """`places` are the `settled` points."""
+    far = (places.points != surface.points).any(axis=1)
+    suspects = np.flatnonzero(far | (surface.risks > S0[0]))
+    selector = Nearest(places, places.points[suspects], _NEIGHBORS + 1)
+
+    def work(start: int, stop: int) -> Hovering:
+        points, near = suspects[start:stop], selector.others(start, stop)[0]
+        around, normals = places.points[near], surface.normals[near]
+        spokes = places.points[points, None] - around
+        # The second least height: beside a crease, most neighbours may lie on the other face.
+        heights = np.sort(np.abs(np.einsum("nki,nki->nk", spokes, normals)), axis=1)[:, 1]
+        roughness = np.median(np.abs(np.einsum("nki,nki->nk", around[:, :1] - around, normals))[:, 1:], axis=1)
+        clearances = np.maximum(NOISE_REACH * noise[points], S0[2] * spacings[points])
+        above = heights > np.maximum(clearances, S0[1] * roughness)
+        # Beyond a rim or a tip there is no plane to be above, but the neighbours are closer to each other.
+        gaps, extents = np.linalg.norm(spokes[:, 0], axis=1), np.linalg.norm(around[:, :4] - around[:, :1], axis=2)
+        beyond = (gaps > np.maximum(clearances, S0[3] * spacings[points])) & (gaps > S0[4] * extents.max(axis=1))
+        chosen = above | beyond
+        heights = np.where(above, heights, gaps)[chosen] / noise[points[chosen]]
+        return Hovering(points[chosen], heights, _medians(places.points, near[chosen, :5]))
+
+    none = Hovering(np.empty(0, np.int64), np.empty(0), np.empty((0, 3)))
+    return Hovering(*map(np.concatenate, zip(none, *map_chunks(work, len(suspects), 8192), strict=True)))
+
+
+S0 = np.array([0.25, 2.5, 0.4, 1.5, 1.2])
+
+
+def _medians(points: Floats, near: Integers) -> Floats:
+    indices = near.ravel()
+    return aggregate(points, Neighborhoods(np.arange(len(near) + 1) * near.shape[1], indices, np.zeros(len(indices))))
+
+
+def recall_strays(pyramid: Pyramid, surface: Surface, noise: Floats) -> tuple[Surface, Floats]:
+    """The surface and the measured points, with the points that noise threw far put on the surface in both."""
+    tree = pyramid.cloud.tree
+    hovering = find_hovering(settled(tree, surface, noise), surface, noise, pyramid.spacings)
+    thrown = _thrown_by_noise(hovering, len(noise))
+    places, measured = surface.points.copy(), tree.points.copy()
+    places[hovering.points[thrown]] = measured[hovering.points[thrown]] = hovering.feet[thrown]
+    return surface._replace(points=places), measured
+
+
+def _thrown_by_noise(hovering: Hovering, count: int) -> Mask:
+    """Which of the hovering points of a cloud of `count` belong on the surface.
+
+    Near ones always do. Far ones do if they are the thin end of a tail that many near ones begin. Otherwise they are
+    things in the air, such as twigs or dust, and stay there.
+    """
+    near = hovering.heights < _ALWAYS_RECALLED
+    heavy_tail = near.sum() > 0.002 * count and near.mean() > 0.5 and np.mean(hovering.heights > 25) < 0.05
+    return near | heavy_tail

@@ -1,0 +1,66 @@
+"""The surface under a cloud, as the median of local fits."""
+
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from shapemed._arrays import Floats
+from shapemed._progress import stage
+from shapemed.points.blind_fit import fit_blind
+from shapemed.points.fits import Fits, fit_all
+from shapemed.points.guided_fit import fit_guided
+from shapemed.points.patches import USUAL_SIZES, Patches, Pyramid
+from shapemed.points.predictions import BLIND, GUIDED
+from shapemed.points.votes import Surface, vote
+from shapemed.selectors.kdtree import Tree, move_tree
+
+_LEAST_NOISE = 0.002  # spacings: fits must tolerate something, also where there is no noise
+_THICK = 0.1  # noise over radius, above which a patch is too small to average the noise away
+
+
+class SurfaceFitter:
+    """Fits one cloud at one noise level, round by round."""
+
+    def __init__(self, pyramid: Pyramid, noise: Floats) -> None:
+        self.tree = pyramid.cloud.tree
+        self.noise = np.maximum(noise, _LEAST_NOISE * pyramid.spacings)
+        self.levels = _levels(pyramid, self.noise)
+        # The first round only sorts the points, and half of the large patches do that as well as all.
+        self._first_levels = self.levels[:3] + [pyramid.sparse(patches) for patches in self.levels[3:]]
+
+    def rough(self) -> Surface:
+        """The surface after two rounds, which is enough to tell who is on it."""
+        measured = self.tree.points
+        with stage(0.33):
+            fits = fit_all(self._first_levels, measured, partial(fit_blind, self.tree, self.noise))
+        with stage(0.17):
+            first = vote(fits, BLIND, self.tree, np.zeros_like(measured), measured, self.noise)
+        del fits
+        with stage(0.5):
+            return self.refined(first, measured)
+
+    def refined(self, surface: Surface, measured: Floats) -> Surface:
+        """One more round: `surface` says who belongs together, and the `measured` points are fitted."""
+        places = move_tree(self.tree, surface.points)
+        with stage(0.6):
+            fits = self.fits(places, surface, measured)
+        with stage(0.4):
+            return vote(fits, GUIDED, places, surface.normals, measured, self.noise)
+
+    def fits(self, places: Tree, surface: Surface, measured: Floats) -> Fits:
+        """The fits to `measured` that `surface` guides. `places` is the tree of its points."""
+        return fit_all(
+            self.levels,
+            places.points,
+            partial(fit_guided, places, surface.normals, surface.risks, measured, self.noise),
+        )
+
+
+def _levels(pyramid: Pyramid, noise: Floats) -> list[Patches]:
+    """The usual sizes of patch, and larger ones for as long as the noise is thick in some of them."""
+    sizes = iter(pyramid)
+    levels = list(islice(sizes, USUAL_SIZES))
+    while np.mean(noise[levels[-1].centers] > _THICK * levels[-1].radii) > 0.05 and (larger := next(sizes, None)):
+        levels.append(larger)
+    return levels
