@@ -30,10 +30,10 @@ from shapemed.points.vectors import dot
 from shapemed.selectors.kdtree import Tree, room_for
 
 _STEPS = 3
-_OUTLYING = 0.15  # a member's weight is the bell of this times its squared residual
+_OUTLYING = 0.12  # a member's weight is the bell of this times its squared residual
 _FEWEST_FOR_TWO_SHEETS = 20
 _DECISIVENESS = 2.3  # sides are assigned more firmly than their odds say, so that few steps are enough
-_USUAL_MISFIT, _USUAL_SUPPORT = 0.58, 0.91  # of a right fit under these weights
+_USUAL_MISFIT, _USUAL_SUPPORT = 0.55, 0.91  # of a right fit under these weights
 
 
 @vector_kernel
@@ -62,7 +62,7 @@ def _fit(table: Floats, count: int, terms: int, noise: float, factor: Floats, fi
     gap = freedom = support = misfit = window = 0.0
     for step in range(_STEPS):
         used, threshold = (terms, variance) if step == _STEPS - 1 else (QUADRIC, 0.0)
-        factorize(table, lanes, used, variance, factor)
+        factorize(table, lanes, used, variance / 2, factor)
         freedom = solve(table, lanes, used, factor, threshold, fit)
         measure(table, lanes, fit)
         if step == 0 and count > _FEWEST_FOR_TWO_SHEETS:
@@ -72,7 +72,7 @@ def _fit(table: Floats, count: int, terms: int, noise: float, factor: Floats, fi
             gap = _part_sheets(table, lanes, gap * _DECISIVENESS / variance)
         support, misfit, window = _reweigh(table, lanes, 1 / variance)
     scatter = freedom / support + 1.6 * variance
-    bias = 0.7 * max(misfit / support - _USUAL_MISFIT, 0.0) ** 2 + 1.1 * max(_USUAL_SUPPORT - support / window, 0.0)
+    bias = 0.85 * max(misfit / support - _USUAL_MISFIT, 0.0) ** 2 + 1.4 * max(_USUAL_SUPPORT - support / window, 0.0)
     return gap, scatter + bias + (0.33 + 0.2 * gap if gap > 0 else 0.0)
 
 

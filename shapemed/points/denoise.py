@@ -106,16 +106,15 @@ def _denoise(
         with stage(0.08, "finding outliers"):
             outliers = outlier_mask(pyramid, surface, fitter.noise)
     with stage(0.1 if even_spacing else 0.2, "refining"):
-        surface, measured = recall_strays(pyramid, surface, fitter.noise)
-        surface = fitter.refined(surface, measured)
+        surface = fitter.refined(*recall_strays(pyramid, surface, fitter.noise))
         # The fits tolerate a little more than the noise where there is next to none, but must not move points for it.
         share = np.minimum(levels / fitter.noise * max(strength, 1.0), 1.0)[:, None]
-        surface = surface._replace(points=cloud.tree.points + share * (surface.points - cloud.tree.points))
+        places = cloud.tree.points + share * (surface.points - cloud.tree.points)
     if even_spacing:
         with stage(0.1, "spreading"):
-            surface = spread_evenly(fitter, surface, measured, pinned[cloud.rows])
+            places = spread_evenly(cloud.tree, places, surface.normals, pinned[cloud.rows])
 
-    moves = cloud.per_row((surface.points - cloud.tree.points) * (cloud.unit * min(strength, 1.0)), 0.0)
+    moves = cloud.per_row((places - cloud.tree.points) * (cloud.unit * min(strength, 1.0)), 0.0)
     moves[pinned] = 0.0
     return DenoisedCloud(
         points=np.where(moves == 0, array, array + moves),

@@ -41,7 +41,7 @@ from shapemed.selectors.kdtree import Tree, room_for
 # A member's weight is the bell of these times: the squared sine between its normal and the centre's, and, in variances
 # of the noise, the squares of how far it has moved and of how far it is from the fit.
 _TURNED, _MOVED, _OFF_FIT = 1.6, 0.02, 0.5
-_THICKNESS_RISK = 7.5
+_THICKNESS_RISK = 5.5
 _HOPELESS = 3.5  # a patch whose risk must be this many times that of its centre's last best fit would have no say
 
 
@@ -100,7 +100,7 @@ def _weigh(table: Floats, count: int, normal: Vector, variance: float) -> None:
         square = dot(place, place)
         unlike = _TURNED * (1 - table[RESIDUAL, member] ** 2) + _MOVED * dot(offset, offset) / variance
         table[PRIOR, member] = (1 - square) * bell(unlike)
-        off_plane = dot(place, normal) ** 2 / (2.7 * variance + 0.1 * square**2)
+        off_plane = dot(place, normal) ** 2 / (1.5 * variance + 0.06 * square**2)
         table[WEIGHT, member] = table[PRIOR, member] * bell(off_plane) + LEAST_WEIGHT
 
 
@@ -119,13 +119,13 @@ def _fit(table: Floats, count: int, terms: int, variance: float, factor: Floats,
     fill_terms(table, count, terms)
     freedom = support = misfit = 0.0
     for used, threshold in ((QUADRIC, 0.0), (terms, variance)):
-        factorize(table, count, used, variance, factor)
+        factorize(table, count, used, variance / 2, factor)
         freedom = solve(table, count, used, factor, threshold, fit)
         support, misfit = _reweigh(table, count, fit, variance)
     # Noise along a curved surface carries points to its outer side, by the variance times the mean curvature.
-    curvature = fit[3] + fit[5]
-    fit[0] += 0.7 * variance * curvature / (1 + 0.5 * variance * curvature**2)
-    return (freedom + 1.4 * misfit) / support + _THICKNESS_RISK * variance
+    # The window cuts some of those off, which leaves half of that to correct.
+    fit[0] += 0.5 * variance * (fit[3] + fit[5])
+    return (freedom + 1.7 * misfit) / support + _THICKNESS_RISK * variance
 
 
 @vector_kernel

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shapemed._arrays import Floats
+from shapemed._arrays import Floats, Integers
 from shapemed._parallel import map_chunks
 from shapemed._progress import stage
 from shapemed.filter import local_filter
@@ -19,10 +19,10 @@ from shapemed.selectors.cloud import Nearest
 from shapemed.selectors.kdtree import Tree
 
 # For each size of patch: how many are pooled, and the scatter over radius below which a patch is a sheet.
-_POOLED = (256, 56, 36, 24, 16, 12, 8, 8, 4, 4)
-_SHEET = np.array([0.225, 0.217, 0.209, *[0.2] * 7])
+_POOLED = (256, 64, 48, 32, 24, 16, 12, 8, 8, 4)
+_SHEET = np.array([0.225, 0.22, 0.22, 0.225, 0.235, *[0.24] * 5])
 _QUARTILE, _LOW_TAIL = (0.25, -0.6745), (0.04, -1.7507)  # shares, and their quantiles of the normal distribution
-_STEP_NOISE = 0.3  # rounding to a step errs by 1 / sqrt(12) of it
+_STEP_NOISE = 0.6  # of a step: rounding errs by only 0.3, but a depth camera also flickers between steps, in blocks
 
 
 class _Profile(NamedTuple):
@@ -30,7 +30,7 @@ class _Profile(NamedTuple):
 
     scatter: Floats  # the standard deviation that the lower quartile implies
     tail: Floats  # the same from the quietest patches; it agrees with the former where scatter is noise
-    thickness: Floats  # the former over the radius of the patch
+    thickness: Floats  # the first over the radius of the patch
     radii: Floats  # of the patches in the middle of the region
 
 
@@ -43,6 +43,7 @@ def noise_levels(pyramid: Pyramid) -> Floats:
 
 
 def _profile(pyramid: Pyramid) -> _Profile:
+    """The usual sizes, and larger ones for as long as some regions are still inside their noise."""
     rows, unresolved = [], np.ones(len(pyramid.regions), bool)
     for patches, pooled in zip(pyramid, _POOLED, strict=False):
         with stage(1 / USUAL_SIZES):
@@ -77,45 +78,50 @@ def _implied_deviation(ranked: Floats, share: float, normal_quantile: float, deg
     return ranked[np.arange(len(ranked)), (share * counted).astype(int)] / expected
 
 
-N0 = np.array([0.04, 0.33, 0.88, 3.0, 0.32, 1.2, 0.22, 1.02, 1.0, 0.06, 0.95])
-
-
-@np.errstate(invalid="ignore", divide="ignore")
+@np.errstate(invalid="ignore", divide="ignore")  # scatter may be zero or infinite; `_ramp` takes NaN for zero
 def _interpret(profile: _Profile) -> Floats:
     """The noise level of each region: zero where it is no sheet at any size."""
-    if N0[10]:
-        profile = profile._replace(scatter=np.maximum(profile.scatter, N0[10] * profile.thickness * profile.radii))
-    sheets = profile.thickness < _SHEET[: len(profile.thickness), None]
-    # The thicker a sheet, the more of its tails the patch cuts off.
-    candidates = np.where(sheets, profile.scatter * (1 + N0[0] * (profile.thickness / 0.2) ** 4), np.inf)
-    size, regions = candidates.argmin(axis=0), np.arange(candidates.shape[1])
-    agreeing = np.nan_to_num(_ramp(candidates / candidates[size, regions], 1 + N0[4], 1))
-    least = np.nan_to_num((np.where(sheets, candidates, 0) * agreeing).sum(axis=0) / agreeing.sum(axis=0))
+    levels, size = _quietest_sheets(profile)
+    last, regions = len(profile.scatter) - 1, np.arange(len(levels))
+    growth = [profile.scatter[np.minimum(size + n, last), regions] / profile.scatter[size, regions] for n in (1, 2)]
     thin = _ramp(profile.thickness[size, regions], 0.12, 0.06)
-    growth = profile.scatter[np.minimum(size + 1, len(sheets) - 1), regions] / profile.scatter[size, regions]
-    # Unfitted shape at least doubles from one size to the next, so part of what is added there is present here.
-    least *= np.sqrt(np.clip(1 - N0[1] * thin * np.maximum(np.nan_to_num(growth**2 - N0[5]), 0), 0.25, 1))
-    # Where noise is thicker than the spacing, thin parts pass for more of it. The rest of the cloud knows better.
-    thick = (profile.thickness[1] > N0[6]) & np.isfinite(profile.thickness[1]) & (least > 0)
-    if thick.any():
-        radii = profile.scatter[1] / profile.thickness[1]
-        limit = N0[7] * radii * np.quantile((least / radii)[thick], 0.25)
-        doubt = _ramp(growth, 1.03, 1 + N0[9])
-        least = np.where(thick, least - doubt * np.maximum(least - limit, 0), least)
-    return N0[8] * least * _noise_share(profile, least, thin) * _correlation_gain(profile)
+    # The variance of unfitted shape about quadruples with each size, so a third of its growth is already here.
+    levels *= np.sqrt(1 - 0.75 * thin * _ramp(growth[0] ** 2, 1.2, 3.45))
+    levels = _without_thin_parts(profile, levels, doubt=_ramp(growth[1], 1.06, 1.14))
+    return levels * _noise_share(profile, levels, thin) * _correlation_gain(profile)
+
+
+def _quietest_sheets(profile: _Profile) -> tuple[Floats, Integers]:
+    """The scatter of the sizes at which a region is a sheet and scatters least, and the very least of those sizes."""
+    sheets = profile.thickness < _SHEET[: len(profile.thickness), None]
+    # Where noise grows with the spacing, the quiet patches of a pool are all on its dense side.
+    deviations = np.maximum(profile.scatter, 0.95 * profile.thickness * profile.radii)
+    # The thicker a sheet, the more of its tails the patch cuts off.
+    deviations = np.where(sheets, deviations * (1 + 0.04 * (profile.thickness / 0.2) ** 4), np.inf)
+    agreeing = _ramp(deviations / deviations.min(axis=0), 1.32, 1)
+    levels = (np.where(sheets, deviations, 0) * agreeing).sum(axis=0) / agreeing.sum(axis=0)
+    return np.nan_to_num(levels), deviations.argmin(axis=0)
+
+
+def _without_thin_parts(profile: _Profile, levels: Floats, doubt: Floats) -> Floats:
+    """Noise thicker than the spacing fills rods and walls, which then pass for more noise. Other regions know better."""
+    thick = (profile.thickness[1] > _SHEET[1]) & (levels > 0)
+    if not thick.any():
+        return levels
+    usual = profile.radii[1] * np.quantile((levels / profile.radii[1])[thick], 0.25)
+    return levels - thick * doubt * np.clip(levels - 1.02 * usual, 0, 0.4 * levels)
 
 
 def _noise_share(profile: _Profile, levels: Floats, thin: Floats) -> Floats:
-    """How much of the scatter is noise. Foliage and fine detail betray themselves by patches that are too quiet."""
-    agreement = np.where(
-        np.isfinite(profile.scatter[0]), np.nan_to_num(profile.tail[0] / np.minimum(profile.scatter[0], levels)), 1
-    )
-    # A closed canopy has no such patches, but the rest of its forest has.
-    elsewhere = np.median(agreement[thin < 1]) if (thin < 1).any() else 1
-    agreement = thin * agreement + (1 - thin) * np.minimum(agreement, elsewhere)
+    """How much of `levels` is noise. Foliage and fine detail betray themselves by patches that are too quiet."""
     smallest = profile.scatter[:3]
-    steady = thin * _ramp(smallest.max(axis=0) / smallest.min(axis=0), 1.5, 1.25)
-    return np.maximum(np.minimum(agreement / N0[2], 1) ** N0[3], steady)
+    agreement = np.minimum(np.nan_to_num(profile.tail[0] / np.minimum(smallest[0], levels)), 1)
+    # A closed canopy has no such patches, but the rest of its forest has.
+    rough = (thin < 1) & (levels > 0)
+    elsewhere = np.median(agreement[rough]) if rough.any() else 1
+    agreement = thin * agreement + (1 - thin) * np.minimum(agreement, elsewhere)
+    steady = thin * _ramp(smallest.max(axis=0) / smallest.min(axis=0), 1.5, 1.25)  # as only noise is
+    return np.maximum(np.minimum(agreement / 0.88, 1) ** 3, steady)
 
 
 def _correlation_gain(profile: _Profile) -> float:

@@ -23,6 +23,7 @@ from shapemed.selectors.kdtree import Tree, room_for
 
 _NARROWEST = 0.15  # a patch that spreads less than this share of its radius is a line; a disc spreads 0.5
 _CORE = 0.45  # a squared radius, within which the ball hardly cuts off the tails of the noise
+_FURTHEST_CENTER = 0.6  # a ball centred further from its sheet holds a thin cap of thick noise
 _SMALL = 30  # fewer members than this are all needed, and cannot show two sheets
 _TWO_SHEET_STEPS = 8
 
@@ -70,6 +71,8 @@ def _variance(table: Floats, count: int, factor: Floats, coefficients: Floats) -
     factorize(table, lanes, QUADRIC, 0.0, factor)
     solve(table, lanes, QUADRIC, factor, 0.0, coefficients)
     measure(table, lanes, coefficients)
+    if abs(coefficients[0]) > _FURTHEST_CENTER:
+        return np.inf
     variance, upright = mean_square(table, lanes), 0.0
     for member in range(count):
         upright += table[SQUARE_COSINE, member] / count
@@ -100,6 +103,9 @@ def _two_sheet_variance(table: Floats, count: int, factor: Floats, coefficients:
         variance = max(mean_square(table, lanes) - gap * gap, 1e-12 * single)
         if gap * gap < least_gap * variance:
             return single
+    # Plain sheets much closer than their points are two passes of the scanner over one surface.
+    if gap < 0.25 * np.sqrt(np.pi * _CORE / count) and gap * gap < 16 * variance:
+        return single
     evidence = _log_likelihood(table, count, gap, variance, lean) + count / 2 * (np.log(single) + 1)
     return variance * (count - QUADRIC) / (count - QUADRIC - 2) if evidence > 4.5 + 0.02 * count else single
 

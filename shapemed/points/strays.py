@@ -15,6 +15,7 @@ from shapemed.selectors.kdtree import Tree, move_tree
 
 NOISE_REACH = 4.6  # deviations: of 250,000 points, Gaussian noise throws one further
 _NEIGHBORS = 8
+_SURE = 0.25  # a point that follows a fit of less risk is on the surface, and need not be looked at
 _ALWAYS_RECALLED = 8.0  # deviations
 
 
@@ -35,30 +36,27 @@ def settled(tree: Tree, surface: Surface, noise: Floats) -> Tree:
 def find_hovering(places: Tree, surface: Surface, noise: Floats, spacings: Floats) -> Hovering:
     """`places` are the `settled` points."""
     far = (places.points != surface.points).any(axis=1)
-    suspects = np.flatnonzero(far | (surface.risks > S0[0]))
+    suspects = np.flatnonzero(far | (surface.risks > _SURE))
     selector = Nearest(places, places.points[suspects], _NEIGHBORS + 1)
 
     def work(start: int, stop: int) -> Hovering:
         points, near = suspects[start:stop], selector.others(start, stop)[0]
         around, normals = places.points[near], surface.normals[near]
         spokes = places.points[points, None] - around
-        # The second least height: beside a crease, most neighbours may lie on the other face.
-        heights = np.sort(np.abs(np.einsum("nki,nki->nk", spokes, normals)), axis=1)[:, 1]
+        # The third least height: beside a crease most neighbours may lie on the other face, and strays come in pairs.
+        heights = np.sort(np.abs(np.einsum("nki,nki->nk", spokes, normals)), axis=1)[:, 2]
         roughness = np.median(np.abs(np.einsum("nki,nki->nk", around[:, :1] - around, normals))[:, 1:], axis=1)
-        clearances = np.maximum(NOISE_REACH * noise[points], S0[2] * spacings[points])
-        above = heights > np.maximum(clearances, S0[1] * roughness)
+        clearances = np.maximum(NOISE_REACH * noise[points], 0.4 * spacings[points])
+        above = heights > np.maximum(clearances, 2.5 * roughness)
         # Beyond a rim or a tip there is no plane to be above, but the neighbours are closer to each other.
         gaps, extents = np.linalg.norm(spokes[:, 0], axis=1), np.linalg.norm(around[:, :4] - around[:, :1], axis=2)
-        beyond = (gaps > np.maximum(clearances, S0[3] * spacings[points])) & (gaps > S0[4] * extents.max(axis=1))
+        beyond = (gaps > np.maximum(clearances, 1.5 * spacings[points])) & (gaps > 1.2 * extents.max(axis=1))
         chosen = above | beyond
         heights = np.where(above, heights, gaps)[chosen] / noise[points[chosen]]
         return Hovering(points[chosen], heights, _medians(places.points, near[chosen, :5]))
 
     none = Hovering(np.empty(0, np.int64), np.empty(0), np.empty((0, 3)))
     return Hovering(*map(np.concatenate, zip(none, *map_chunks(work, len(suspects), 8192), strict=True)))
-
-
-S0 = np.array([0.25, 2.5, 0.4, 1.5, 1.2])
 
 
 def _medians(points: Floats, near: Integers) -> Floats:

@@ -8,12 +8,12 @@ import numpy as np
 from shapemed._arrays import Floats
 from shapemed._progress import stage
 from shapemed.points.blind_fit import fit_blind
-from shapemed.points.fits import Fits, fit_all
+from shapemed.points.fits import fit_all
 from shapemed.points.guided_fit import fit_guided
 from shapemed.points.patches import USUAL_SIZES, Patches, Pyramid
 from shapemed.points.predictions import BLIND, GUIDED
 from shapemed.points.votes import Surface, vote
-from shapemed.selectors.kdtree import Tree, move_tree
+from shapemed.selectors.kdtree import move_tree
 
 _LEAST_NOISE = 0.002  # spacings: fits must tolerate something, also where there is no noise
 _THICK = 0.1  # noise over radius, above which a patch is too small to average the noise away
@@ -44,17 +44,10 @@ class SurfaceFitter:
         """One more round: `surface` says who belongs together, and the `measured` points are fitted."""
         places = move_tree(self.tree, surface.points)
         with stage(0.6):
-            fits = self.fits(places, surface, measured)
+            fit = partial(fit_guided, places, surface.normals, surface.risks, measured, self.noise)
+            fits = fit_all(self.levels, places.points, fit)
         with stage(0.4):
             return vote(fits, GUIDED, places, surface.normals, measured, self.noise)
-
-    def fits(self, places: Tree, surface: Surface, measured: Floats) -> Fits:
-        """The fits to `measured` that `surface` guides. `places` is the tree of its points."""
-        return fit_all(
-            self.levels,
-            places.points,
-            partial(fit_guided, places, surface.normals, surface.risks, measured, self.noise),
-        )
 
 
 def _levels(pyramid: Pyramid, noise: Floats) -> list[Patches]:

@@ -12,7 +12,7 @@ from shapemed._arrays import Floats, Integers
 from shapemed._compile import inline_kernel, vector_kernel
 from shapemed._parallel import map_chunks
 from shapemed.medians.univariate import weighted_median
-from shapemed.points.fits import RISK, Fits
+from shapemed.points.fits import RISK, Fits, bell
 from shapemed.points.predictions import (
     DIRECTIONS,
     GUIDES,
@@ -140,7 +140,7 @@ def _decide(
         _project(predictions, chosen, size, lane, normal, moves, weights)
         stay = _STAY * plausibility(voters.weighing, 0.0, dot(offset, offset) / points.noise[point] ** 2, 0.0)
         moves[size], weights[size] = 0.0, stay + 1e-300
-        move = weighted_median(moves, weights, size + 1, scratch)
+        move = _blend(moves, weights, size + 1, weighted_median(moves, weights, size + 1, scratch), points.noise[point])
         put_vector(surface.points, point, 0, plus(vector_at(points.measured, point, 0), move, normal))
         put_vector(surface.normals, point, 0, normal)
         surface.risks[point] = voters.rows[voters.fits[touching[leader]], RISK] if heaviest[lane] > stay else np.inf
@@ -210,3 +210,13 @@ def _project(
         prediction = predictions[chosen[entry]]
         cosine = dot(load(prediction, DIRECTIONS + lane), normal)
         moves[entry], weights[entry] = prediction[MOVES + lane] * cosine, prediction[WEIGHTS + lane] * cosine**2
+
+
+@inline_kernel
+def _blend(moves: Floats, weights: Floats, count: int, median: float, noise: float) -> float:
+    """The mean of the moves near their `median`. The median alone would leave a step where it changes fits."""
+    shift = total = 0.0
+    for entry in range(count):
+        weight = weights[entry] * bell(((moves[entry] - median) / noise) ** 2)
+        shift, total = shift + weight * (moves[entry] - median), total + weight
+    return median + shift / (total + 1e-300)
