@@ -85,8 +85,8 @@ def _interpret(profile: _Profile) -> Floats:
     last, regions = len(profile.scatter) - 1, np.arange(len(levels))
     growth = [profile.scatter[np.minimum(size + n, last), regions] / profile.scatter[size, regions] for n in (1, 2)]
     thin = _ramp(profile.thickness[size, regions], 0.12, 0.06)
-    # The variance of unfitted shape about quadruples with each size, so a third of its growth is already here.
-    levels *= np.sqrt(1 - 0.75 * thin * _ramp(growth[0] ** 2, 1.2, 3.45))
+    # Unfitted shape quadruples in variance with each size, so a third of its growth is already in the smallest.
+    levels *= np.sqrt(1 - 0.75 * (size <= 1) * thin * _ramp(growth[0] ** 2, 1.2, 3.45))
     levels = _without_thin_parts(profile, levels, doubt=_ramp(growth[1], 1.06, 1.14))
     return levels * _noise_share(profile, levels, thin) * _correlation_gain(profile)
 
@@ -119,9 +119,11 @@ def _noise_share(profile: _Profile, levels: Floats, thin: Floats) -> Floats:
     # A closed canopy has no such patches, but the rest of its forest has.
     rough = (thin < 1) & (levels > 0)
     elsewhere = np.median(agreement[rough]) if rough.any() else 1
-    agreement = thin * agreement + (1 - thin) * np.minimum(agreement, elsewhere)
+    share = np.minimum((thin * agreement + (1 - thin) * np.minimum(agreement, elsewhere)) / 0.88, 1) ** 3
+    # Scatter falls with size only where two sheets come apart, and there the quietest patches show the noise itself.
+    walls = _ramp((profile.scatter[1:6] / profile.scatter[:-1][:5]).min(axis=0, initial=1), 0.9, 0.7)
     steady = thin * _ramp(smallest.max(axis=0) / smallest.min(axis=0), 1.5, 1.25)  # as only noise is
-    return np.maximum(np.minimum(agreement / 0.88, 1) ** 3, steady)
+    return np.max([share, steady, walls * agreement], axis=0)
 
 
 def _correlation_gain(profile: _Profile) -> float:

@@ -18,7 +18,9 @@ from shapemed.selectors.kdtree import Tree
 
 _NEIGHBORS = 12
 _SMALLEST_BODY = 70  # points
-T0 = np.array([0.62, 2.5, 3.0, 0.12, 1.3, 0.2, 1.6, 0.7, 1.0])
+_FLAT = 0.12  # thickness over extent
+_STRAIGHT = 0.2  # a sine
+_FOLIAGE = 1.6  # how much longer than a surface's its links may be
 
 
 class _Survey(NamedTuple):
@@ -37,14 +39,13 @@ def outlier_mask(pyramid: Pyramid, surface: Surface, noise: Floats) -> Mask:
     with stage(0.6):
         survey = _survey(measured, places)
     grounded = np.ones(len(measured), bool)
-    grounded[find_hovering(places, surface, noise, pyramid.spacings).points] = False
-    usual, links = _link_lengths(pyramid, survey)
-    links = np.maximum(links, T0[2] * noise)
+    grounded[find_hovering(pyramid, places, surface, noise).points] = False
+    usual, noise, links = _nearby_surfaces(pyramid, survey, noise)
     smallest = min(_SMALLEST_BODY, len(measured) // 8)
     real = _body_sizes(survey.near, survey.distances, links, grounded & (survey.distances[:, 2] < links)) >= smallest
     real |= grounded & _is_structure(survey, usual)
     # Foliage is only a little sparser than the surfaces, and holds together at that length. Dust is much sparser.
-    real |= _body_sizes(survey.near, survey.distances, T0[6] * links, grounded & ~real) >= _SMALLEST_BODY
+    real |= _body_sizes(survey.near, survey.distances, _FOLIAGE * links, grounded & ~real) >= _SMALLEST_BODY
     rest = np.flatnonzero(grounded & ~real)
     real[rest] = _is_fringe(
         rest, real, survey, places, surface.normals, np.maximum(NOISE_REACH * noise, 0.1 * usual), links
@@ -66,24 +67,29 @@ def _survey(measured: Floats, places: Tree) -> _Survey:
     return _Survey(near, distances, *shapes.T)
 
 
-def _link_lengths(pyramid: Pyramid, survey: _Survey) -> tuple[Floats, Floats]:
-    """The usual distance to the fourth neighbour on the nearest surfaces, and the longest step within a body."""
+def _nearby_surfaces(pyramid: Pyramid, survey: _Survey, noise: Floats) -> Floats:
+    """Rows: the usual distance to the fourth neighbour, the noise, and the longest step within a body.
+
+    They are taken from the nearest points that lie flat, because dust would vouch for itself.
+    """
     flat = survey.settled_thickness < 0.15
     flat &= flat[survey.near[:, :8]].sum(axis=1) >= 6
     samples = list(islice(pyramid, 3))[-1].centers
     samples = samples[flat[samples]] if flat[samples].sum() >= 16 else samples
     pools, _ = Nearest.among(pyramid.cloud.tree.points[samples], pyramid.regions, 160).whole_table()
     close, usual, wide = np.quantile(survey.distances[samples, 3][pools], [0.15, 0.5, 0.85], axis=1)
-    # The less regular the sampling, the wider the gaps that real surface has.
+    # The less regular the sampling (1.28 if even, 1.7 if random), the wider the gaps that real surface has.
     irregularity = np.minimum(wide / np.maximum(close, 1e-300), 2.5)
-    return usual[pyramid.region_of], (T0[0] * usual * np.maximum(irregularity, 1.28) ** T0[1])[pyramid.region_of]
+    deviations = np.median(noise[samples][pools], axis=1)
+    links = np.maximum(1.17 * usual * np.maximum(irregularity / 1.28, 1) ** 2.5, 4.3 * deviations)
+    return np.stack([usual, deviations, links])[:, pyramid.region_of]
 
 
 def _is_structure(survey: _Survey, usual: Floats) -> Mask:
     """Whether a point and its neighbours form a sheet or a line, however sparse or small."""
     # Denoising flattens a dense clump too, so that counts only where the points are sparse.
-    flat = (survey.thickness < T0[3]) | ((survey.settled_thickness < T0[3]) & (survey.distances[:, 3] > T0[4] * usual))
-    straight = survey.bend < T0[5]
+    flat = (survey.thickness < _FLAT) | ((survey.settled_thickness < _FLAT) & (survey.distances[:, 3] > 1.3 * usual))
+    straight = survey.bend < _STRAIGHT
     flat &= flat[survey.near[:, :8]].sum(axis=1) >= 3
     return flat | (straight & (straight[survey.near[:, :3]].sum(axis=1) >= 2))
 
@@ -94,8 +100,8 @@ def _is_fringe(
     """Whether each of `points` touches a real point, or continues the surface of two of them."""
     near, distances = survey.near[points], survey.distances[points]
     heights = np.abs(np.einsum("nki,nki->nk", places.points[points, None] - places.points[near], normals[near]))
-    continued = real[near] & (heights < tolerances[near]) & (distances < T0[8] * survey.distances[near, 7])
-    touching = real[near] & (distances < T0[7] * links[points, None])
+    continued = real[near] & (heights < tolerances[near]) & (distances < survey.distances[near, 7])
+    touching = real[near] & (distances < 0.9 * links[points, None])
     return (continued.sum(axis=1) >= 2) | touching.any(axis=1)
 
 

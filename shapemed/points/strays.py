@@ -33,8 +33,9 @@ def settled(tree: Tree, surface: Surface, noise: Floats) -> Tree:
     return move_tree(tree, np.where(within[:, None], surface.points, tree.points))
 
 
-def find_hovering(places: Tree, surface: Surface, noise: Floats, spacings: Floats) -> Hovering:
+def find_hovering(pyramid: Pyramid, places: Tree, surface: Surface, noise: Floats) -> Hovering:
     """`places` are the `settled` points."""
+    measured, spacings = pyramid.cloud.tree.points, pyramid.spacings
     far = (places.points != surface.points).any(axis=1)
     suspects = np.flatnonzero(far | (surface.risks > _SURE))
     selector = Nearest(places, places.points[suspects], _NEIGHBORS + 1)
@@ -42,17 +43,18 @@ def find_hovering(places: Tree, surface: Surface, noise: Floats, spacings: Float
     def work(start: int, stop: int) -> Hovering:
         points, near = suspects[start:stop], selector.others(start, stop)[0]
         around, normals = places.points[near], surface.normals[near]
-        spokes = places.points[points, None] - around
+        spokes = measured[points, None] - around
         # The third least height: beside a crease most neighbours may lie on the other face, and strays come in pairs.
         heights = np.sort(np.abs(np.einsum("nki,nki->nk", spokes, normals)), axis=1)[:, 2]
         roughness = np.median(np.abs(np.einsum("nki,nki->nk", around[:, :1] - around, normals))[:, 1:], axis=1)
-        clearances = np.maximum(NOISE_REACH * noise[points], 0.4 * spacings[points])
+        deviations, spacing = np.median(noise[near], axis=1), np.median(spacings[near], axis=1)
+        clearances = np.maximum(NOISE_REACH * deviations, 0.4 * spacing)
         above = heights > np.maximum(clearances, 2.5 * roughness)
         # Beyond a rim or a tip there is no plane to be above, but the neighbours are closer to each other.
         gaps, extents = np.linalg.norm(spokes[:, 0], axis=1), np.linalg.norm(around[:, :4] - around[:, :1], axis=2)
-        beyond = (gaps > np.maximum(clearances, 1.5 * spacings[points])) & (gaps > 1.2 * extents.max(axis=1))
+        beyond = (gaps > np.maximum(clearances, 1.5 * spacing)) & (gaps > 1.2 * extents.max(axis=1))
         chosen = above | beyond
-        heights = np.where(above, heights, gaps)[chosen] / noise[points[chosen]]
+        heights = np.where(above, heights, gaps)[chosen] / deviations[chosen]
         return Hovering(points[chosen], heights, _medians(places.points, near[chosen, :5]))
 
     none = Hovering(np.empty(0, np.int64), np.empty(0), np.empty((0, 3)))
@@ -67,7 +69,7 @@ def _medians(points: Floats, near: Integers) -> Floats:
 def recall_strays(pyramid: Pyramid, surface: Surface, noise: Floats) -> tuple[Surface, Floats]:
     """The surface and the measured points, with the points that noise threw far put on the surface in both."""
     tree = pyramid.cloud.tree
-    hovering = find_hovering(settled(tree, surface, noise), surface, noise, pyramid.spacings)
+    hovering = find_hovering(pyramid, settled(tree, surface, noise), surface, noise)
     thrown = _thrown_by_noise(hovering, len(noise))
     places, measured = surface.points.copy(), tree.points.copy()
     places[hovering.points[thrown]] = measured[hovering.points[thrown]] = hovering.feet[thrown]
