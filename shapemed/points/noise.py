@@ -19,7 +19,7 @@ from shapemed.selectors.cloud import Nearest
 from shapemed.selectors.kdtree import Tree
 
 # For each size of patch: how many are pooled, and the scatter over radius below which a patch is a sheet.
-_POOLED = (256, 64, 48, 32, 24, 16, 12, 8, 8, 4)
+_POOLED = (256, 64, 36, 24, 16, 12, 8, 8, 4, 4)
 _SHEET = np.array([0.225, 0.22, 0.22, 0.225, 0.235, *[0.24] * 5])
 _QUARTILE, _LOW_TAIL = (0.25, -0.6745), (0.04, -1.7507)  # shares, and their quantiles of the normal distribution
 _STEP_NOISE = 0.6  # of a step: rounding errs by only 0.3, but a depth camera also flickers between steps, in blocks
@@ -95,7 +95,7 @@ def _quietest_sheets(profile: _Profile) -> tuple[Floats, Integers]:
     """The scatter of the sizes at which a region is a sheet and scatters least, and the very least of those sizes."""
     sheets = profile.thickness < _SHEET[: len(profile.thickness), None]
     # Where noise grows with the spacing, the quiet patches of a pool are all on its dense side.
-    deviations = np.maximum(profile.scatter, 0.95 * profile.thickness * profile.radii)
+    deviations = np.maximum(profile.scatter, profile.thickness * profile.radii)
     # The thicker a sheet, the more of its tails the patch cuts off.
     deviations = np.where(sheets, deviations * (1 + 0.04 * (profile.thickness / 0.2) ** 4), np.inf)
     agreeing = _ramp(deviations / deviations.min(axis=0), 1.32, 1)
@@ -109,7 +109,7 @@ def _without_thin_parts(profile: _Profile, levels: Floats, doubt: Floats) -> Flo
     if not thick.any():
         return levels
     usual = profile.radii[1] * np.quantile((levels / profile.radii[1])[thick], 0.25)
-    return levels - thick * doubt * np.clip(levels - 1.02 * usual, 0, 0.4 * levels)
+    return levels - thick * doubt * np.clip(levels - 1.05 * usual, 0, 0.35 * levels)
 
 
 def _noise_share(profile: _Profile, levels: Floats, thin: Floats) -> Floats:
@@ -138,7 +138,8 @@ def _correlation_gain(profile: _Profile) -> float:
     gains = typical / typical.min()
     early = _ramp(gains[4], 1.2, 1.3)
     slow = _ramp((gains[1:] / gains[:-1]).max(), 1.45, 1.35)
-    thin = _ramp(np.median(profile.thickness[USUAL_SIZES - 1]), 0.06, 0.045)
+    # Small patches see little of such noise, and to large ones it is still a thin sheet, which foliage is not.
+    thin = _ramp(np.median(profile.thickness[0]), 0.17, 0.13) * _ramp(np.median(profile.thickness[6]), 0.06, 0.045)
     return float(1 + (gains[-1] - 1) * early * slow * thin)
 
 

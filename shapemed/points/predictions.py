@@ -36,7 +36,7 @@ class Weighing(NamedTuple):
     ceiling: float  # no prediction weighs more than this times the trust
 
 
-BLIND = Weighing(steepness=4.7, boldness=4.7, caution=0.053, place_loyalty=0.0, normal_loyalty=0.0, ceiling=7.7)
+BLIND = Weighing(steepness=3.5, boldness=4.7, caution=0.053, place_loyalty=0.0, normal_loyalty=0.0, ceiling=7.7)
 GUIDED = Weighing(steepness=3.5, boldness=0.0, caution=0.007, place_loyalty=4.1, normal_loyalty=16.0, ceiling=1.0)
 
 

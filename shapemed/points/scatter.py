@@ -73,11 +73,13 @@ def _variance(table: Floats, count: int, factor: Floats, coefficients: Floats) -
     measure(table, lanes, coefficients)
     if abs(coefficients[0]) > _FURTHEST_CENTER:
         return np.inf
-    variance, upright = mean_square(table, lanes), 0.0
+    variance, upright, deviation = mean_square(table, lanes), 0.0, 0.0
     for member in range(count):
         upright += table[SQUARE_COSINE, member] / count
+        deviation += abs(table[RESIDUAL, member]) / count
     if count >= _SMALL and variance > 0:
-        variance = _two_sheet_variance(table, count, factor, coefficients, variance)
+        # The mean deviation is the lesser where a few points lie far out, of which large patches always hold some.
+        variance = min(_two_sheet_variance(table, count, factor, coefficients, variance), np.pi / 2 * deviation**2)
     # The slopes of the smallest fits are mostly noise, and must not shorten their residuals.
     return variance * (upright if count > 20 else 1.0) * count / (count - QUADRIC)
 

@@ -13,7 +13,7 @@ from shapemed.selectors.base import Neighborhoods
 from shapemed.selectors.cloud import Nearest
 from shapemed.selectors.kdtree import Tree, move_tree
 
-NOISE_REACH = 4.6  # deviations: of 250,000 points, Gaussian noise throws one further
+NOISE_REACH = 4.7  # deviations: of 400,000 points, Gaussian noise throws one further
 _NEIGHBORS = 8
 _SURE = 0.25  # a point that follows a fit of less risk is on the surface, and need not be looked at
 _ALWAYS_RECALLED = 8.0  # deviations
@@ -46,7 +46,7 @@ def find_hovering(pyramid: Pyramid, places: Tree, surface: Surface, noise: Float
         spokes = measured[points, None] - around
         # The third least height: beside a crease most neighbours may lie on the other face, and strays come in pairs.
         heights = np.sort(np.abs(np.einsum("nki,nki->nk", spokes, normals)), axis=1)[:, 2]
-        roughness = np.median(np.abs(np.einsum("nki,nki->nk", around[:, :1] - around, normals))[:, 1:], axis=1)
+        roughness = np.median(np.abs(np.einsum("nki,nki->nk", np.diff(around, axis=1), normals[:, 1:])), axis=1)
         deviations, spacing = np.median(noise[near], axis=1), np.median(spacings[near], axis=1)
         clearances = np.maximum(NOISE_REACH * deviations, 0.4 * spacing)
         above = heights > np.maximum(clearances, 2.5 * roughness)
