@@ -29,7 +29,7 @@ def vector_kernel(function: Function) -> Function:
 
 def inline_kernel(function: Function) -> Function:
     """A `vector_kernel` for the body of a hot loop, which a call would keep from using SIMD and registers."""
-    return _compile(function, fastmath=set(_REORDERING), forceinline=True, no_cpython_wrapper=True)
+    return _compile(function, fastmath=set(_REORDERING), forceinline=True)
 
 
 def _compile(function: Function, **options: Any) -> Function:

@@ -96,22 +96,25 @@ def _denoise(
         unknown = np.full_like(array, np.nan)
         return DenoisedCloud(array.copy(), unknown, unknown[:, 0].copy(), np.nan, np.zeros(len(array), bool))
 
-    pyramid, outliers = Pyramid(cloud), np.zeros(len(cloud), bool)
-    with stage(0.3, "measuring noise"):
+    with stage(0.22, "choosing patches"):
+        pyramid, outliers = Pyramid(cloud), np.zeros(len(cloud), bool)
+    with stage(0.12, "measuring noise"):
         levels = noise_levels(pyramid) if given is None else given[cloud.rows] / cloud.unit
-    with stage(0.38, "fitting"):
+    with stage(0.4, "fitting"):
         fitter = SurfaceFitter(pyramid, levels * max(strength, 1.0))
         surface = fitter.rough()
     if with_outliers:
-        with stage(0.08, "finding outliers"):
+        with stage(0.07, "finding outliers"):
             outliers = outlier_mask(pyramid, surface, fitter.noise)
-    with stage(0.1 if even_spacing else 0.2, "refining"):
-        surface = fitter.refined(*recall_strays(pyramid, surface, fitter.noise))
+    with stage(0.1 if even_spacing else 0.22, "refining"):
+        with stage(0.05):
+            surface, measured = recall_strays(pyramid, surface, fitter.noise)
+        surface = fitter.refined(surface, measured)
         # The fits tolerate a little more than the noise where there is next to none, but must not move points for it.
         share = np.minimum(levels / fitter.noise * max(strength, 1.0), 1.0)[:, None]
         places = cloud.tree.points + share * (surface.points - cloud.tree.points)
     if even_spacing:
-        with stage(0.1, "spreading"):
+        with stage(0.12, "spreading"):
             places = spread_evenly(cloud.tree, places, surface.normals, pinned[cloud.rows])
 
     moves = cloud.per_row((places - cloud.tree.points) * (cloud.unit * min(strength, 1.0)), 0.0)

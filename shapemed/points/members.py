@@ -104,6 +104,6 @@ def mean_square(table: Floats, count: int) -> float:
 
 @inline_kernel
 def likely_side(log_odds: float) -> float:
-    """The expected side, from -1 to 1, given half the log odds of the upper one. It is tanh, within 0.005."""
-    stretched = log_odds * (1 + 0.43 * log_odds * log_odds)
+    """The expected side, from -1 to 1, given half the log odds of the upper one. It is tanh, within about 0.01."""
+    stretched = log_odds * (1 + 0.2 * log_odds * log_odds)
     return stretched / np.sqrt(1 + stretched * stretched)

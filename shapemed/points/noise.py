@@ -87,7 +87,8 @@ def _interpret(profile: _Profile) -> Floats:
     thin = _ramp(profile.thickness[size, regions], 0.12, 0.06)
     # Unfitted shape quadruples in variance with each size, so a third of its growth is already in the smallest.
     levels *= np.sqrt(1 - 0.75 * (size <= 1) * thin * _ramp(growth[0] ** 2, 1.2, 3.45))
-    levels = _without_thin_parts(profile, levels, doubt=_ramp(growth[1], 1.06, 1.14))
+    regained = 1 + 0.12 * (profile.thickness[size, regions] / 0.2) ** 4  # the tails that larger patches add
+    levels = _without_thin_parts(profile, levels, doubt=_ramp(growth[1] / regained, 1.05, 1.12))
     return levels * _noise_share(profile, levels, thin) * _correlation_gain(profile)
 
 

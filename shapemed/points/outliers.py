@@ -45,7 +45,10 @@ def outlier_mask(pyramid: Pyramid, surface: Surface, noise: Floats) -> Mask:
     real = _body_sizes(survey.near, survey.distances, links, grounded & (survey.distances[:, 2] < links)) >= smallest
     real |= grounded & _is_structure(survey, usual)
     # Foliage is only a little sparser than the surfaces, and holds together at that length. Dust is much sparser.
-    real |= _body_sizes(survey.near, survey.distances, _FOLIAGE * links, grounded & ~real) >= _SMALLEST_BODY
+    real |= (
+        _body_sizes(survey.near, survey.distances, np.clip(3 * usual, links, _FOLIAGE * links), grounded & ~real)
+        >= _SMALLEST_BODY
+    )
     rest = np.flatnonzero(grounded & ~real)
     real[rest] = _is_fringe(
         rest, real, survey, places, surface.normals, np.maximum(NOISE_REACH * noise, 0.1 * usual), links

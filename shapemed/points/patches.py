@@ -1,8 +1,6 @@
 """Where surfaces are fitted: balls of doubling size, around ever fewer centres."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +8,7 @@ import numpy as np
 from shapemed._arrays import Floats, Integers, Mask
 from shapemed._compile import kernel
 from shapemed._parallel import Result, map_chunks
+from shapemed._progress import stage
 from shapemed.points.cloud import Cloud
 from shapemed.selectors.cloud import Nearest
 from shapemed.selectors.kdtree import Tree, build_tree
@@ -42,51 +41,51 @@ class Patches(NamedTuple):
 
 
 class Pyramid:
-    """The patches of a cloud, from small to large. Each size is made when it is first asked for."""
+    """The patches of a cloud, from small to large. Sizes beyond the usual ones are made when they are asked for.
+
+    Attributes
+    ----------
+    regions : (n, 3)
+        The middles of the regions for which slowly varying quantities are kept: one for about 64 points.
+    region_of : (N,)
+        The region of each point.
+    spacings : (N,)
+        The side of the square of surface that each point has to itself, as is typical of its region.
+    """
 
     def __init__(self, cloud: Cloud) -> None:
-        self.cloud = cloud
+        self.cloud, points = cloud, cloud.tree.points
         self._centers: list[Integers] = []
         self._levels: list[Patches] = []
+        self._count = min(_MOST_SIZES, ((len(cloud) - 1) // SMALLEST).bit_length())
+        for level in range(min(USUAL_SIZES, self._count)):
+            with stage(0.045 + 0.29 / 2**level):
+                self._add_level()
+        self.regions = points[self._levels[:_REGION_SIZES][-1].centers]
+        self.region_of = Nearest.among(self.regions, points, 1).whole_table()[0][:, 0]
+        near, _ = Nearest.among(points[self._levels[0].centers], self.regions, 15).whole_table()
+        self.spacings = np.median(self._levels[0].radii[near], axis=1)[self.region_of] * np.sqrt(np.pi / SMALLEST)
 
-    @cached_property
-    def regions(self) -> Floats:
-        """The middles (n, 3) of the regions for which slowly varying quantities are kept: one for about 64 points."""
-        return self.cloud.tree.points[list(islice(self, _REGION_SIZES))[-1].centers]
-
-    @cached_property
-    def region_of(self) -> Integers:
-        """The region of each point."""
-        return Nearest.among(self.regions, self.cloud.tree.points, 1).whole_table()[0][:, 0]
-
-    @cached_property
-    def spacings(self) -> Floats:
-        """The side of the square of surface that each point has to itself, as is typical of its region."""
-        smallest = next(iter(self))
-        near, _ = Nearest.among(self.cloud.tree.points[smallest.centers], self.regions, 15).whole_table()
-        return np.median(smallest.radii[near], axis=1)[self.region_of] * np.sqrt(np.pi / SMALLEST)
+    def __iter__(self) -> Iterator[Patches]:
+        for level in range(self._count):
+            if level == len(self._levels):
+                with stage(0):
+                    self._add_level()
+            yield self._levels[level]
 
     def sparse(self, patches: Patches) -> Patches:
         """An evenly spread half of one size's `patches`."""
-        kept = np.searchsorted(patches.centers, self._centers_of(int(np.log2(patches.size // SMALLEST)) + 1))
+        kept = np.searchsorted(patches.centers, self._centers[(patches.size // SMALLEST).bit_length()])
         return Patches(patches.size, patches.centers[kept], patches.radii[kept])
 
-    def _centers_of(self, level: int) -> Integers:
-        while len(self._centers) <= level:
-            self._centers.append(
-                _halved(self.cloud, self._centers[-1] if self._centers else np.arange(len(self.cloud)))
-            )
-        return self._centers[level]
-
-    def __iter__(self) -> Iterator[Patches]:
-        for level in range(_MOST_SIZES):
-            size = SMALLEST << level
-            if size >= len(self.cloud):
-                return
-            if level == len(self._levels):
-                centers = self._centers_of(level)
-                self._levels.append(Patches(size, centers, _reach(self.cloud.tree, centers, size) * (1 - _TIE)))
-            yield self._levels[level]
+    def _add_level(self) -> None:
+        level = len(self._levels)
+        while len(self._centers) < level + 2:  # those of the next size too, which are the sparse half of these
+            with stage(0.35):
+                previous = self._centers[-1] if self._centers else np.arange(len(self.cloud))
+                self._centers.append(_halved(self.cloud, previous))
+        size, centers = SMALLEST << level, self._centers[level]
+        self._levels.append(Patches(size, centers, _reach(self.cloud.tree, centers, size) * (1 - _TIE)))
 
 
 def _reach(tree: Tree, centers: Integers, count: int) -> Floats:

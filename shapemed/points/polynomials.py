@@ -4,6 +4,8 @@ Terms are ordered by degree: 1, u, v, u^2, uv, v^2, u^3, ... They are the first 
 each sample; weights and heights are further rows of it.
 """
 
+import math
+
 import numpy as np
 
 from shapemed._arrays import Floats
@@ -14,13 +16,14 @@ U, V = 1, 2
 WEIGHT, HEIGHT, _WEIGHTED = range(QUARTIC, QUARTIC + 3)
 POLYNOMIAL_ROWS = _WEIGHTED + 1
 
+# What each squared coefficient adds to a measure of bending that does not depend on how u and v are turned.
+_BENDING = np.array([(degree > 1) / math.comb(degree, of_v) for degree in range(5) for of_v in range(degree + 1)])
 # The normal equations hold each moment several times: the 120 entries of a quartic's are only 45 different sums.
 _POWERS = np.array([9 * (degree - of_v) + of_v for degree in range(5) for of_v in range(degree + 1)])
 _MOMENTS = _POWERS[:, None] + _POWERS
+_LOWER = np.array(np.tril_indices(QUARTIC))
 _IS_NEW = np.zeros((QUARTIC, QUARTIC), bool)
-_IS_NEW[
-    tuple(np.array(np.tril_indices(QUARTIC))[:, np.unique(_MOMENTS[np.tril_indices(QUARTIC)], return_index=True)[1]])
-] = True
+_IS_NEW[*_LOWER[:, np.unique(_MOMENTS[*_LOWER], return_index=True)[1]]] = True
 
 
 @vector_kernel
@@ -62,7 +65,7 @@ def factorize(table: Floats, count: int, terms: int, stiffness: float, factor: F
             if column < row:
                 factor[row, column] = total * factor[column, column]
             else:
-                factor[row, row] = 1 / np.sqrt(max(total, 0.0) + 1e-9 + (stiffness if row >= PLANE else 0.0))
+                factor[row, row] = 1 / np.sqrt(max(total, 0.0) + 1e-9 + stiffness * _BENDING[row])
 
 
 @vector_kernel

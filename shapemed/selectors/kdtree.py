@@ -8,6 +8,7 @@ import numpy as np
 from shapemed._arrays import Floats, Integers
 from shapemed._compile import inline_kernel, kernel
 from shapemed._parallel import map_chunks
+from shapemed._progress import stage
 
 LEAF_SIZE = 24
 _BALLS_PER_LEAF = 8
@@ -38,7 +39,8 @@ def build_tree(points: Floats) -> tuple[Tree, Integers]:
     nodes = 1
     while count > nodes * LEAF_SIZE:
         bounds = np.arange(2 * nodes + 1) * count // (2 * nodes)
-        map_chunks(partial(_split_nodes, ordered, order, bounds), nodes, max(1, _POINTS_PER_CHUNK * nodes // count))
+        with stage(0):  # a tree is never the main work of a stage
+            map_chunks(partial(_split_nodes, ordered, order, bounds), nodes, _POINTS_PER_CHUNK * nodes // count + 1)
         nodes *= 2
     leaves = np.arange(nodes + 1) * count // nodes
     return Tree(ordered, leaves, _bounding_boxes(ordered, np.empty(0), leaves)), order
