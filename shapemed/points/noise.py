@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shapemed._arrays import Floats, Integers
+from shapemed._arrays import Floats, Integers, Mask
 from shapemed._parallel import map_chunks
 from shapemed._progress import stage
 from shapemed.filter import local_filter
@@ -87,12 +87,15 @@ def _interpret(profile: _Profile) -> Floats:
     thin = _ramp(profile.thickness[size, regions], 0.12, 0.06)
     # Unfitted shape quadruples in variance with each size, so a third of its growth is already in the smallest.
     levels *= np.sqrt(1 - 0.75 * (size <= 1) * thin * _ramp(growth[0] ** 2, 1.2, 3.45))
-    regained = 1 + 0.12 * (profile.thickness[size, regions] / 0.2) ** 4  # the tails that larger patches add
-    levels = _without_thin_parts(profile, levels, doubt=_ramp(growth[1] / regained, 1.05, 1.12))
+    # In plain noise, larger patches add only the tails that smaller ones cut off.
+    surplus = growth[1] / (1 + 0.12 * (profile.thickness[size, regions] / 0.2) ** 4)
+    thick = (profile.thickness[1] > _SHEET[1]) & (levels > 0)
+    levels = _without_thin_parts(profile, levels, thick, doubt=_ramp(surplus, 1.05, 1.12))
+    levels = _without_foliage(profile, levels, thick)
     return levels * _noise_share(profile, levels, thin) * _correlation_gain(profile)
 
 
-def _quietest_sheets(profile: _Profile) -> tuple[Floats, Integers]:
+def _quietest_sheets(profile: _Profile) -> tuple[Floats, Integers, Mask]:
     """The scatter of the sizes at which a region is a sheet and scatters least, and the very least of those sizes."""
     sheets = profile.thickness < _SHEET[: len(profile.thickness), None]
     # Where noise grows with the spacing, the quiet patches of a pool are all on its dense side.
@@ -104,13 +107,23 @@ def _quietest_sheets(profile: _Profile) -> tuple[Floats, Integers]:
     return np.nan_to_num(levels), deviations.argmin(axis=0)
 
 
-def _without_thin_parts(profile: _Profile, levels: Floats, doubt: Floats) -> Floats:
-    """Noise thicker than the spacing fills rods and walls, which then pass for more noise. Other regions know better."""
-    thick = (profile.thickness[1] > _SHEET[1]) & (levels > 0)
+def _without_thin_parts(profile: _Profile, levels: Floats, thick: Mask, doubt: Floats) -> Floats:
+    """Noise `thick` beyond the spacing fills rods and walls, which pass for more noise. Other regions know better."""
     if not thick.any():
         return levels
     usual = profile.radii[1] * np.quantile((levels / profile.radii[1])[thick], 0.25)
     return levels - thick * doubt * np.clip(levels - 1.05 * usual, 0, 0.35 * levels)
+
+
+def _without_foliage(profile: _Profile, levels: Floats, thick: Mask) -> Floats:
+    """A bush looks like very thick noise. Beside far quieter surfaces, that is believed only of a plain, wide sheet."""
+    sheets = profile.thickness[1] < 0.15
+    if sheets.mean() < 0.1:
+        return levels
+    believable = 3 * profile.radii[1] * np.quantile((levels / profile.radii[1])[sheets], 0.9)
+    largest = profile.scatter[-3:]
+    plain = _ramp(largest.max(axis=0) / largest.min(axis=0), 1.3, 1.15) * _ramp(profile.thickness[-1], 0.2, 0.17)
+    return levels - thick * (1 - plain) * np.maximum(levels - believable, 0)
 
 
 def _noise_share(profile: _Profile, levels: Floats, thin: Floats) -> Floats:

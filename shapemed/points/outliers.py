@@ -115,7 +115,7 @@ def _body_sizes(near: Integers, distances: Floats, links: Floats, members: Mask)
     for point in range(len(near)):
         for neighbor in range(near.shape[1] if members[point] else 0):
             if members[near[point, neighbor]] and distances[point, neighbor] <= links[point]:
-                one, other = _root(parents, point), _root(parents, np.int64(near[point, neighbor]))
+                one, other = _root(parents, point), _root(parents, int(near[point, neighbor]))
                 parents[max(one, other)] = min(one, other)
     for point in range(len(near)):
         parents[point] = parents[parents[point]]  # a parent comes first, so it points at the root by now

@@ -46,7 +46,7 @@ class Surface(NamedTuple):
 
     def known_normals(self) -> Floats:
         """The normals, with that of the nearest point that has one where there is none; NaN if no point has."""
-        known = self.normals.any(axis=1)
+        known = np.count_nonzero(self.normals, axis=1) > 0
         normals = np.where(known[:, None], self.normals, np.nan)
         if known.any() and not known.all():
             near, _ = Nearest.among(self.points[known], self.points[~known], 1).whole_table()

@@ -9,8 +9,9 @@ from shapemed import estimate_noise, estimate_normals, find_outliers
 @pytest.mark.parametrize("spacings", [0.02, 0.3, 1, 2.5])
 def test_noise_is_found_at_any_ratio_to_the_spacing(spacings):
     noise = spacings / 140
-    low, high = np.quantile(estimate_noise(noisy(sheet(140**2), noise)), [0.05, 0.95])
-    assert 0.8 * noise < low <= high < 1.2 * noise
+    ratios = estimate_noise(noisy(sheet(140**2), noise)) / noise
+    assert np.median(ratios) == pytest.approx(1, abs=0.08)
+    assert np.mean(np.abs(ratios - 1) < 0.2) > 0.85
 
 
 def test_noise_is_local():
@@ -18,6 +19,14 @@ def test_noise_is_local():
     noise = 0.0005 + 0.004 * points[:, 0]
     ratios = estimate_noise(noisy(points, noise[:, None])) / noise
     assert np.quantile(np.abs(np.log(ratios)), 0.9) < 0.25
+
+
+def test_thick_noise_beside_a_quiet_sheet_is_still_noise():
+    points = sheet(20000)
+    noise = np.where(points[:, 0] < 0.5, 0.0005, 0.01)
+    ratios = estimate_noise(noisy(points, noise[:, None])) / noise
+    assert np.median(ratios[points[:, 0] < 0.4]) == pytest.approx(1, abs=0.1)
+    assert np.median(ratios[points[:, 0] > 0.6]) == pytest.approx(1, abs=0.1)
 
 
 def test_a_thin_wall_is_not_noise():
