@@ -72,7 +72,7 @@ def _fit(table: Floats, count: int, terms: int, noise: float, factor: Floats, fi
             gap = _part_sheets(table, lanes, gap * _DECISIVENESS / variance)
         support, misfit, window = _reweigh(table, lanes, 1 / variance)
     scatter = freedom / support + 1.6 * variance
-    bias = 0.85 * max(misfit / support - _USUAL_MISFIT, 0.0) ** 2 + 1.4 * max(_USUAL_SUPPORT - support / window, 0.0)
+    bias = 1.2 * max(misfit / support - _USUAL_MISFIT, 0.0) ** 2 + 1.4 * max(_USUAL_SUPPORT - support / window, 0.0)
     return gap, scatter + bias + (0.33 + 0.2 * gap if gap > 0 else 0.0)
 
 

@@ -110,9 +110,7 @@ def _denoise(
         with stage(0.05):
             surface, measured = recall_strays(pyramid, surface, fitter.noise)
         surface = fitter.refined(surface, measured)
-        # The fits tolerate a little more than the noise where there is next to none, but must not move points for it.
-        share = np.minimum(levels / fitter.noise * max(strength, 1.0), 1.0)[:, None]
-        places = cloud.tree.points + share * (surface.points - cloud.tree.points)
+        places = cloud.tree.points + fitter.freedom[:, None] * (surface.points - cloud.tree.points)
     if even_spacing:
         with stage(0.12, "spreading"):
             places = spread_evenly(cloud.tree, places, surface.normals, pinned[cloud.rows])

@@ -118,14 +118,14 @@ def _fit(table: Floats, count: int, terms: int, variance: float, factor: Floats,
     """A quadric to settle the weights, then all `terms`. Returns the risk."""
     fill_terms(table, count, terms)
     freedom = support = misfit = 0.0
-    for used, threshold in ((QUADRIC, 0.0), (terms, variance)):
+    for used, threshold in ((QUADRIC, 0.0), (terms, 1.7 * variance)):
         factorize(table, count, used, variance / 2, factor)
         freedom = solve(table, count, used, factor, threshold, fit)
         support, misfit = _reweigh(table, count, fit, variance)
     # Noise along a curved surface carries points to its outer side, by the variance times the mean curvature.
     # The window cuts some of those off, which leaves half of that to correct.
     fit[0] += 0.5 * variance * (fit[3] + fit[5])
-    return (freedom + 1.7 * misfit) / support + _THICKNESS_RISK * variance
+    return (freedom + 1.4 * misfit) / support + _THICKNESS_RISK * variance
 
 
 @vector_kernel

@@ -75,7 +75,7 @@ def predict(
             above -= gap * likely_side(1.2 * above * gap * precision)
         above *= cosine
         move = -above - dot(load(leaf, OFFSETS + point), normal) / radius
-        window = max(1 - 1.1 * dot(place, place) ** 2, 0.0) ** 6 * cosine**2
+        window = max(1 - 1.25 * dot(place, place) ** 2, 0.0) ** 6 * cosine**2
         turn = 1 - dot(normal, load(leaf, GUIDES + point)) ** 2
         save(prediction, DIRECTIONS + point, normal)
         prediction[MOVES + point] = move * radius

@@ -20,12 +20,24 @@ _THICK = 0.1  # noise over radius, above which a patch is too small to average t
 
 
 class SurfaceFitter:
-    """Fits one cloud at one noise level, round by round."""
+    """Fits one cloud at one noise level, round by round.
+
+    Attributes
+    ----------
+    noise : (N,)
+        The given noise, or the least that fits must allow if that is more.
+    freedom : (N,)
+        The share of its move that each point should make: below 1 where the latter applies.
+    """
 
     def __init__(self, pyramid: Pyramid, noise: Floats) -> None:
         self.tree = pyramid.cloud.tree
+        # Too low a guess leaves roughness, the greater harm in thin noise; too high a one merges parts in thick noise.
+        allowance = np.interp(noise / pyramid.spacings, (0.45, 0.65, 1.2), (1.07, 1.0, 0.9))
         self.noise = np.maximum(noise, _LEAST_NOISE * pyramid.spacings)
-        self.levels = _levels(pyramid, self.noise)
+        self._allowed = self.noise * allowance
+        self.freedom = noise / self.noise
+        self.levels = _levels(pyramid, self._allowed)
         # The first round only sorts the points, and half of the large patches do that as well as all.
         self._first_levels = self.levels[:3] + [pyramid.sparse(patches) for patches in self.levels[3:]]
 
@@ -33,9 +45,9 @@ class SurfaceFitter:
         """The surface after two rounds, which is enough to tell who is on it."""
         measured = self.tree.points
         with stage(0.33):
-            fits = fit_all(self._first_levels, measured, partial(fit_blind, self.tree, self.noise))
+            fits = fit_all(self._first_levels, measured, partial(fit_blind, self.tree, self._allowed))
         with stage(0.17):
-            first = vote(fits, BLIND, self.tree, np.zeros_like(measured), measured, self.noise)
+            first = vote(fits, BLIND, self.tree, np.zeros_like(measured), measured, self._allowed)
         del fits
         with stage(0.5):
             return self.refined(first, measured)
@@ -44,10 +56,10 @@ class SurfaceFitter:
         """One more round: `surface` says who belongs together, and the `measured` points are fitted."""
         places = move_tree(self.tree, surface.points)
         with stage(0.6):
-            fit = partial(fit_guided, places, surface.normals, surface.risks, measured, self.noise)
+            fit = partial(fit_guided, places, surface.normals, surface.risks, measured, self._allowed)
             fits = fit_all(self.levels, places.points, fit)
         with stage(0.4):
-            return vote(fits, GUIDED, places, surface.normals, measured, self.noise)
+            return vote(fits, GUIDED, places, surface.normals, measured, self._allowed)
 
 
 def _levels(pyramid: Pyramid, noise: Floats) -> list[Patches]:
