@@ -28,26 +28,29 @@ def mistakes(mask):
     return PARDON + np.count_nonzero(mask != (np.arange(len(mask)) >= COUNT))
 
 
-def cases(mesh):
+def noise_cases(mesh):
     """For each kind of case: our error, and the peer's least with its setting."""
     for kind, scan in scans.noisy_scans(mesh, COUNT):
-        tried = [
-            (surface_error(result, scan, mesh), name)
-            for name, result in peers.denoised(scan)
-            if np.isfinite(result).all()
-        ]
-        yield kind, surface_error(shapemed.denoise_points(scan), scan, mesh), min(tried)
+        results = ((name, result) for name, result in peers.denoised(scan) if np.isfinite(result).all())
+        best = min((surface_error(result, scan, mesh), name) for name, result in results)
+        yield kind, surface_error(shapemed.denoise_points(scan), scan, mesh), best
+
+
+def outlier_cases(mesh):
     for kind, scan in scans.littered_scans(mesh, COUNT):
         yield kind, mistakes(shapemed.find_outliers(scan)), min((mistakes(m), name) for name, m in peers.outliers(scan))
 
 
+SUITES = {"noise": noise_cases, "outliers": outlier_cases}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suite", choices=SUITES)
     parser.add_argument("--data", help="a folder of meshes to use instead of the generated ones")
-    folder = parser.parse_args().data
-    ratios = defaultdict(dict)
-    for name, mesh in (scans.stored_surfaces(folder) if folder else scans.generated_surfaces()).items():
-        for kind, ours, (theirs, setting) in cases(scans.in_unit_sphere(mesh)):
+    options, ratios = parser.parse_args(), defaultdict(dict)
+    for name, mesh in (scans.stored_surfaces(options.data) if options.data else scans.generated_surfaces()).items():
+        for kind, ours, (theirs, setting) in SUITES[options.suite](scans.in_unit_sphere(mesh)):
             ratios[kind][name] = ours / theirs
             print(f"{name:10} {kind:20} {ours:9.3g} {ours / theirs:5.2f}  {setting}", flush=True)
     for kind, found in ratios.items():

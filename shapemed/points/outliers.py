@@ -20,7 +20,8 @@ _NEIGHBORS = 12
 _SMALLEST_BODY = 70  # points
 _FLAT = 0.12  # thickness over extent
 _STRAIGHT = 0.2  # a sine
-_FOLIAGE = 1.6  # how much longer than a surface's its links may be
+_SPARSE = 3.3  # the twelfth neighbour's distance over the usual one of the fourth: on a surface it is 1.7
+_DUSTY = 0.08  # a share of sparse points that cluttered rooms and forests do not reach
 
 
 class _Survey(NamedTuple):
@@ -41,18 +42,17 @@ def outlier_mask(pyramid: Pyramid, surface: Surface, noise: Floats) -> Mask:
     grounded = np.ones(len(measured), bool)
     grounded[find_hovering(pyramid, places, surface, noise).points] = False
     usual, noise, links = _nearby_surfaces(pyramid, survey, noise)
-    smallest = min(_SMALLEST_BODY, len(measured) // 8)
-    real = _body_sizes(survey.near, survey.distances, links, grounded & (survey.distances[:, 2] < links)) >= smallest
-    real |= grounded & _is_structure(survey, usual)
-    # Foliage is only a little sparser than the surfaces, and holds together at that length. Dust is much sparser.
-    real |= (
-        _body_sizes(survey.near, survey.distances, np.clip(3 * usual, links, _FOLIAGE * links), grounded & ~real)
-        >= _SMALLEST_BODY
-    )
-    rest = np.flatnonzero(grounded & ~real)
-    real[rest] = _is_fringe(
-        rest, real, survey, places, surface.normals, np.maximum(NOISE_REACH * noise, 0.1 * usual), links
-    )
+    structure = grounded & _is_structure(survey, usual)
+    # Foliage is only a little sparser than the surfaces, and holds together at that length.
+    members, foliage_links = grounded, np.clip(3 * usual, links, 1.6 * links)
+    sparse = ~structure & (survey.distances[:, -1] > np.maximum(_SPARSE * usual, 1.25 * links))
+    if sparse.mean() > _DUSTY:  # so much dust would link up too: give up the benefit of the doubt
+        members, links = grounded & ~sparse, np.clip(1.5 * usual, links / 1.5, links)
+    sizes = _body_sizes(survey.near, survey.distances, links, members & (survey.distances[:, 2] < links))
+    real = structure | (sizes >= min(_SMALLEST_BODY, len(measured) // 8))
+    real |= _body_sizes(survey.near, survey.distances, foliage_links, members & ~real) >= _SMALLEST_BODY
+    rest, tolerances = np.flatnonzero(grounded & ~real), np.maximum(NOISE_REACH * noise, 0.1 * usual)
+    real[rest] = _is_fringe(rest, real, survey, places, surface.normals, tolerances, links)
     return ~real
 
 

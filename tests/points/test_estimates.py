@@ -71,6 +71,14 @@ def test_dust_and_clumps_are_outliers(places, each):
     assert found[10000:].mean() > 0.97
 
 
+def test_dust_dense_enough_to_link_up_is_still_outliers():
+    dust = np.random.default_rng(8).uniform((-0.1, -0.1, -0.15), (1.1, 1.1, 0.15), (4000, 3))
+    dust = dust[np.abs(dust[:, 2]) > 0.02]
+    found = find_outliers(np.vstack([noisy(sheet(10000), 0.002), dust]))
+    assert found[:10000].mean() < 0.005
+    assert found[10000:].mean() > 0.95
+
+
 def test_spikes_close_to_a_quiet_surface_are_outliers():
     points = noisy(sheet(10000), 0.0003)
     points[:50, 2] += 0.008
