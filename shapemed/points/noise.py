@@ -4,82 +4,31 @@ Small patches lie inside thick noise and see too little of it; large ones take s
 the scatter, so each region is judged by its quieter patches, at the sizes at which they are thin sheets.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from shapemed._arrays import Floats, Integers, Mask
-from shapemed._parallel import map_chunks
 from shapemed._progress import stage
 from shapemed.filter import local_filter
-from shapemed.points.patches import USUAL_SIZES, Patches, Pyramid
-from shapemed.points.scatter import freedom, scatter
+from shapemed.points.patches import USUAL_SIZES, Pyramid
+from shapemed.points.profile import Profile, scatter_profile
 from shapemed.points.terraces import step_heights
 from shapemed.selectors.cloud import Nearest
-from shapemed.selectors.kdtree import Tree
 
-# For each size of patch: how many are pooled, and the scatter over radius below which a patch is a sheet.
-_POOLED = (256, 64, 36, 24, 16, 12, 8, 8, 4, 4)
+# For each size of patch, the scatter over radius below which it is a sheet.
 _SHEET = np.array([0.225, 0.22, 0.22, 0.225, 0.235, *[0.24] * 5])
-_QUARTILE, _LOW_TAIL = (0.25, -0.6745), (0.04, -1.7507)  # shares, and their quantiles of the normal distribution
 _STEP_NOISE = 0.6  # of a step: rounding errs by only 0.3, but a depth camera also flickers between steps, in blocks
-
-
-class _Profile(NamedTuple):
-    """The pooled scatter, with a row for each size of patch and a column for each region."""
-
-    scatter: Floats  # the standard deviation that the lower quartile implies
-    tail: Floats  # the same from the quietest patches; it agrees with the former where scatter is noise
-    thickness: Floats  # the first over the radius of the patch
-    radii: Floats  # of the patches in the middle of the region
 
 
 def noise_levels(pyramid: Pyramid) -> Floats:
     """The standard deviation of the noise across the surface, at each point of the cloud's tree."""
     with stage(0.9):
-        levels = _interpret(_profile(pyramid))
+        levels = _interpret(scatter_profile(pyramid))
     levels = local_filter(levels, Nearest.among(pyramid.regions, pyramid.regions, 9))
     return np.maximum(levels[pyramid.region_of], _STEP_NOISE * step_heights(pyramid.cloud.tree))
 
 
-def _profile(pyramid: Pyramid) -> _Profile:
-    """The usual sizes, and larger ones for as long as some regions are still inside their noise."""
-    rows, unresolved = [], np.ones(len(pyramid.regions), bool)
-    for patches, pooled in zip(pyramid, _POOLED, strict=False):
-        with stage(1 / USUAL_SIZES):
-            rows.append(_pool(pyramid.cloud.tree, pyramid.sparse(patches), pyramid.regions, pooled))
-        unresolved &= rows[-1][2] > 0.19
-        if len(rows) >= USUAL_SIZES and unresolved.mean() < 0.02:
-            break
-    return _Profile(*np.stack(rows, axis=1))
-
-
-def _pool(tree: Tree, patches: Patches, regions: Floats, pooled: int) -> Floats:
-    """One row of each field of the profile."""
-    thickness = np.concatenate(patches.map(lambda chunk, _: scatter(tree, chunk)))
-    selector = Nearest.among(tree.points[patches.centers], regions, pooled)
-    degrees = freedom(patches.size)
-
-    def work(start: int, stop: int) -> Floats:
-        near, distances = selector.table(start, stop)
-        relative, absolute = np.sort(thickness[near], axis=1), np.sort(thickness[near] * patches.radii[near], axis=1)
-        parts = (absolute, _QUARTILE), (absolute, _LOW_TAIL), (relative, _QUARTILE)
-        rows = [_implied_deviation(ranked, *quantile, degrees) for ranked, quantile in parts]
-        closest = np.take_along_axis(near, np.argsort(distances, axis=1)[:, : near.shape[1] // 4 + 1], axis=1)
-        return np.stack([*rows, np.median(patches.radii[closest], axis=1)])
-
-    return np.concatenate(map_chunks(work, len(regions), 512), axis=1)
-
-
-def _implied_deviation(ranked: Floats, share: float, normal_quantile: float, degrees: float) -> Floats:
-    """The deviation of Gaussian noise that would give each sorted row its quantile at `share` (Wilson-Hilferty)."""
-    counted = np.maximum(np.isfinite(ranked).sum(axis=1), ranked.shape[1] // 2)
-    expected = (1 - 2 / (9 * degrees) + normal_quantile * np.sqrt(2 / (9 * degrees))) ** 1.5
-    return ranked[np.arange(len(ranked)), (share * counted).astype(int)] / expected
-
-
 @np.errstate(invalid="ignore", divide="ignore")  # scatter may be zero or infinite; `_ramp` takes NaN for zero
-def _interpret(profile: _Profile) -> Floats:
+def _interpret(profile: Profile) -> Floats:
     """The noise level of each region: zero where it is no sheet at any size."""
     levels, size = _quietest_sheets(profile)
     last, regions = len(profile.scatter) - 1, np.arange(len(levels))
@@ -95,7 +44,7 @@ def _interpret(profile: _Profile) -> Floats:
     return levels * _noise_share(profile, levels, thin) * _correlation_gain(profile)
 
 
-def _quietest_sheets(profile: _Profile) -> tuple[Floats, Integers, Mask]:
+def _quietest_sheets(profile: Profile) -> tuple[Floats, Integers]:
     """The scatter of the sizes at which a region is a sheet and scatters least, and the very least of those sizes."""
     sheets = profile.thickness < _SHEET[: len(profile.thickness), None]
     # Where noise grows with the spacing, the quiet patches of a pool are all on its dense side.
@@ -107,7 +56,7 @@ def _quietest_sheets(profile: _Profile) -> tuple[Floats, Integers, Mask]:
     return np.nan_to_num(levels), deviations.argmin(axis=0)
 
 
-def _without_thin_parts(profile: _Profile, levels: Floats, thick: Mask, doubt: Floats) -> Floats:
+def _without_thin_parts(profile: Profile, levels: Floats, thick: Mask, doubt: Floats) -> Floats:
     """Noise `thick` beyond the spacing fills rods and walls, which pass for more noise. Other regions know better."""
     if not thick.any():
         return levels
@@ -115,7 +64,7 @@ def _without_thin_parts(profile: _Profile, levels: Floats, thick: Mask, doubt: F
     return levels - thick * doubt * np.clip(levels - 1.05 * usual, 0, 0.35 * levels)
 
 
-def _without_foliage(profile: _Profile, levels: Floats, thick: Mask) -> Floats:
+def _without_foliage(profile: Profile, levels: Floats, thick: Mask) -> Floats:
     """A bush looks like very thick noise. Beside far quieter surfaces, that is believed only of a plain, wide sheet."""
     sheets = profile.thickness[1] < 0.15
     if sheets.mean() < 0.1:
@@ -126,7 +75,7 @@ def _without_foliage(profile: _Profile, levels: Floats, thick: Mask) -> Floats:
     return levels - thick * (1 - plain) * np.maximum(levels - believable, 0)
 
 
-def _noise_share(profile: _Profile, levels: Floats, thin: Floats) -> Floats:
+def _noise_share(profile: Profile, levels: Floats, thin: Floats) -> Floats:
     """How much of `levels` is noise. Foliage and fine detail betray themselves by patches that are too quiet."""
     smallest = profile.scatter[:3]
     agreement = np.minimum(np.nan_to_num(profile.tail[0] / np.minimum(smallest[0], levels)), 1)
@@ -140,7 +89,7 @@ def _noise_share(profile: _Profile, levels: Floats, thin: Floats) -> Floats:
     return np.max([share, steady, walls * agreement], axis=0)
 
 
-def _correlation_gain(profile: _Profile) -> float:
+def _correlation_gain(profile: Profile) -> float:
     """How much more noise large patches see than small ones, because neighbours err alike, as in a depth camera.
 
     Such scatter starts to grow at small sizes and goes on slowly. That of shape starts late or grows fast.
