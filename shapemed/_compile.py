@@ -38,11 +38,20 @@ def _compile(function: Function, **options: Any) -> Function:
     users_folder = _config.CACHE_DIR
     try:
         _config.CACHE_DIR = str(_cache_root(users_folder) / _fingerprint(function.__module__))
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        dispatcher = numba.njit(cache=True, **options)(function)
     except (OSError, RuntimeError):  # no folder is writable
-        return cast(Function, numba.njit(**options)(function))
+        dispatcher = numba.njit(**options)(function)
     finally:
         _config.CACHE_DIR = users_folder
+    if not _config.DISABLE_JIT:
+        _ignore_constants(dispatcher)
+    return cast(Function, dispatcher)
+
+
+def _ignore_constants(dispatcher: Any) -> None:
+    """numba would compile a kernel anew for each constant that another kernel passes it, which slows the first run."""
+    template_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda types, named: template_for(tuple(map(numba.types.unliteral, types)), named)
 
 
 def _cache_root(users_folder: str) -> Path:

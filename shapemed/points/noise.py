@@ -23,7 +23,7 @@ def noise_levels(pyramid: Pyramid) -> Floats:
     """The standard deviation of the noise across the surface, at each point of the cloud's tree."""
     with stage(0.9):
         levels = _interpret(scatter_profile(pyramid))
-    levels = local_filter(levels, Nearest.among(pyramid.regions, pyramid.regions, 9))
+    levels = local_filter(levels, Nearest.among(pyramid.regions, pyramid.regions, 9), "componentwise")
     return np.maximum(levels[pyramid.region_of], _STEP_NOISE * step_heights(pyramid.cloud.tree))
 
 

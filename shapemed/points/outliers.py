@@ -85,7 +85,7 @@ def _nearby_surfaces(pyramid: Pyramid, survey: _Survey, noise: Floats) -> Floats
     irregularity = np.minimum(wide / np.maximum(close, 1e-300), 2.5)
     deviations = np.median(noise[samples][pools], axis=1)
     links = np.maximum(1.17 * usual * np.maximum(irregularity / 1.28, 1) ** 2.5, 4.3 * deviations)
-    return np.stack([usual, deviations, links])[:, pyramid.region_of]
+    return np.take([usual, deviations, links], pyramid.region_of, axis=1)
 
 
 def _is_structure(survey: _Survey, usual: Floats) -> Mask:

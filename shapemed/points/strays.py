@@ -6,10 +6,8 @@ import numpy as np
 
 from shapemed._arrays import Floats, Integers, Mask
 from shapemed._parallel import map_chunks
-from shapemed.filter import aggregate
 from shapemed.points.patches import Pyramid
 from shapemed.points.votes import Surface
-from shapemed.selectors.base import Neighborhoods
 from shapemed.selectors.cloud import Nearest
 from shapemed.selectors.kdtree import Tree, move_tree
 
@@ -23,7 +21,7 @@ class Hovering(NamedTuple):
     """The points that float clear of the surface that their neighbours agree on."""
 
     points: Integers
-    heights: Floats  # in deviations of the noise
+    heights: Floats  # from their feet, in deviations of the noise
     feet: Floats  # (n, 3): the place on the surface below each
 
 
@@ -54,16 +52,24 @@ def find_hovering(pyramid: Pyramid, places: Tree, surface: Surface, noise: Float
         gaps, extents = np.linalg.norm(spokes[:, 0], axis=1), np.linalg.norm(around[:, :4] - around[:, :1], axis=2)
         beyond = (gaps > np.maximum(clearances, 1.5 * spacing)) & (gaps > 1.2 * extents.max(axis=1))
         chosen = above | beyond
-        heights = np.where(above, heights, gaps)[chosen] / deviations[chosen]
-        return Hovering(points[chosen], heights, _medians(places.points, near[chosen, :5]))
+        feet = _feet(measured[points[chosen]], around[chosen, :5], normals[chosen, :5], spacing[chosen])
+        return Hovering(
+            points[chosen], np.linalg.norm(measured[points[chosen]] - feet, axis=1) / deviations[chosen], feet
+        )
 
     none = Hovering(np.empty(0, np.int64), np.empty(0), np.empty((0, 3)))
     return Hovering(*map(np.concatenate, zip(none, *map_chunks(work, len(suspects), 8192), strict=True)))
 
 
-def _medians(points: Floats, near: Integers) -> Floats:
-    indices = near.ravel()
-    return aggregate(points, Neighborhoods(np.arange(len(near) + 1) * near.shape[1], indices, np.zeros(len(indices))))
+def _feet(points: Floats, around: Floats, normals: Floats, spacings: Floats) -> Floats:
+    """Each point on the tangent plane of its most central neighbour, or at that neighbour if the plane ends sooner."""
+    central = (
+        np.arange(len(points)),
+        np.linalg.norm(around[:, None] - around[:, :, None], axis=3).sum(axis=1).argmin(axis=1),
+    )
+    along = points - around[central]
+    along -= normals[central] * np.einsum("ni,ni->n", along, normals[central])[:, None]
+    return around[central] + along * (np.linalg.norm(along, axis=1) < 1.5 * spacings)[:, None]
 
 
 def recall_strays(pyramid: Pyramid, surface: Surface, noise: Floats) -> tuple[Surface, Floats]:
@@ -83,5 +89,5 @@ def _thrown_by_noise(hovering: Hovering, count: int) -> Mask:
     things in the air, such as twigs or dust, and stay there.
     """
     near = hovering.heights < _ALWAYS_RECALLED
-    heavy_tail = near.sum() > 0.002 * count and near.mean() > 0.5 and np.mean(hovering.heights > 25) < 0.05
+    heavy_tail = 0.002 < near.sum() / count < 0.011 and near.mean() > 0.5 and np.mean(hovering.heights > 25) < 0.05
     return near | heavy_tail
