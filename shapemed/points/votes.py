@@ -1,6 +1,6 @@
 """Every fit near a point predicts where it belongs, and the point goes to the weighted median of the predictions.
 
-The median is taken along the point's normal. The L1 median in space lands as near the surface, for several times the work.
+The median is taken along the point's normal. The L1 median in space lands hardly nearer the surface, for more work.
 """
 
 from functools import partial
