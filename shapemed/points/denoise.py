@@ -13,7 +13,7 @@ from shapemed.points.noise import noise_levels
 from shapemed.points.outliers import outlier_mask
 from shapemed.points.patches import Pyramid
 from shapemed.points.spreading import spread_evenly
-from shapemed.points.strays import recall_strays
+from shapemed.points.strays import find_hovering, recall_strays
 from shapemed.points.surface import SurfaceFitter
 
 
@@ -103,12 +103,14 @@ def _denoise(
     with stage(0.4, "fitting"):
         fitter = SurfaceFitter(pyramid, levels * max(strength, 1.0))
         surface = fitter.rough()
+    with stage(0.01):
+        hovering = find_hovering(pyramid, surface, fitter.noise)
     if with_outliers:
         with stage(0.07, "finding outliers"):
-            outliers = outlier_mask(pyramid, surface, fitter.noise)
+            outliers = outlier_mask(pyramid, surface, fitter.noise, hovering)
     with stage(0.1 if even_spacing else 0.22, "refining"):
-        with stage(0.05):
-            surface, measured = recall_strays(pyramid, surface, fitter.noise)
+        surface, measured = recall_strays(cloud.tree, surface, hovering)
+        del hovering  # it holds a copy of the cloud, and the last round is the peak of memory
         surface = fitter.refined(surface, measured)
         places = cloud.tree.points + fitter.freedom[:, None] * (surface.points - cloud.tree.points)
     if even_spacing:

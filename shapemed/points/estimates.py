@@ -8,6 +8,7 @@ from shapemed.points.cloud import Cloud
 from shapemed.points.noise import noise_levels
 from shapemed.points.outliers import outlier_mask
 from shapemed.points.patches import Pyramid
+from shapemed.points.strays import find_hovering
 from shapemed.points.surface import SurfaceFitter
 
 _NORMALS_TOLERANCE = 0.05  # spacings: on a clean cloud, fits held to less would be too small to give a direction
@@ -75,4 +76,6 @@ def find_outliers(points: ArrayLike) -> Mask:
         return np.zeros(len(cloud.places), bool)
     pyramid = Pyramid(cloud)
     fitter = SurfaceFitter(pyramid, noise_levels(pyramid))
-    return cloud.per_row(outlier_mask(pyramid, fitter.rough(), fitter.noise), False)
+    surface = fitter.rough()
+    hovering = find_hovering(pyramid, surface, fitter.noise)
+    return cloud.per_row(outlier_mask(pyramid, surface, fitter.noise, hovering), False)

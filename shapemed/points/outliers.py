@@ -10,7 +10,7 @@ from shapemed._compile import kernel, vector_kernel
 from shapemed._parallel import map_chunks
 from shapemed._progress import stage
 from shapemed.points.patches import Pyramid
-from shapemed.points.strays import NOISE_REACH, find_hovering, settled
+from shapemed.points.strays import NOISE_REACH, Hovering
 from shapemed.points.vectors import cross, dot, least_axis, plus, vector_at
 from shapemed.points.votes import Surface
 from shapemed.selectors.cloud import Nearest
@@ -34,13 +34,13 @@ class _Survey(NamedTuple):
     bend: Floats  # the sine of the angle by which the three nearest miss one line
 
 
-def outlier_mask(pyramid: Pyramid, surface: Surface, noise: Floats) -> Mask:
+def outlier_mask(pyramid: Pyramid, surface: Surface, noise: Floats, hovering: Hovering) -> Mask:
     """Which points of the cloud's tree are outliers."""
-    measured, places = pyramid.cloud.tree.points, settled(pyramid.cloud.tree, surface, noise)
+    measured, places = pyramid.cloud.tree.points, hovering.places
     with stage(0.6):
         survey = _survey(measured, places)
     grounded = np.ones(len(measured), bool)
-    grounded[find_hovering(pyramid, places, surface, noise).points] = False
+    grounded[hovering.points] = False
     usual, noise, links = _nearby_surfaces(pyramid, survey, noise)
     structure = grounded & _is_structure(survey, usual)
     # Foliage is only a little sparser than the surfaces, and holds together at that length.

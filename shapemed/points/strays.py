@@ -23,22 +23,24 @@ class Hovering(NamedTuple):
     points: Integers
     heights: Floats  # from their feet, in deviations of the noise
     feet: Floats  # (n, 3): the place on the surface below each
+    places: Tree  # all points of the cloud, `_settled`
 
 
-def settled(tree: Tree, surface: Surface, noise: Floats) -> Tree:
+def _settled(tree: Tree, surface: Surface, noise: Floats) -> Tree:
     """The tree of the denoised points, but with those that moved further than noise does where they were measured."""
     within = np.linalg.norm(surface.points - tree.points, axis=1) < NOISE_REACH * noise
     return move_tree(tree, np.where(within[:, None], surface.points, tree.points))
 
 
-def find_hovering(pyramid: Pyramid, places: Tree, surface: Surface, noise: Floats) -> Hovering:
-    """`places` are the `settled` points."""
+def find_hovering(pyramid: Pyramid, surface: Surface, noise: Floats) -> Hovering:
+    """The points of the cloud's tree that hover over `surface`."""
+    places = _settled(pyramid.cloud.tree, surface, noise)
     measured, spacings = pyramid.cloud.tree.points, pyramid.spacings
     far = (places.points != surface.points).any(axis=1)
     suspects = np.flatnonzero(far | (surface.risks > _SURE))
     selector = Nearest(places, places.points[suspects], _NEIGHBORS + 1)
 
-    def work(start: int, stop: int) -> Hovering:
+    def work(start: int, stop: int) -> tuple[Integers, Floats, Floats]:
         points, near = suspects[start:stop], selector.others(start, stop)[0]
         around, normals = places.points[near], surface.normals[near]
         spokes = measured[points, None] - around
@@ -53,12 +55,11 @@ def find_hovering(pyramid: Pyramid, places: Tree, surface: Surface, noise: Float
         beyond = (gaps > np.maximum(clearances, 1.5 * spacing)) & (gaps > 1.2 * extents.max(axis=1))
         chosen = above | beyond
         feet = _feet(measured[points[chosen]], around[chosen, :5], normals[chosen, :5], spacing[chosen])
-        return Hovering(
-            points[chosen], np.linalg.norm(measured[points[chosen]] - feet, axis=1) / deviations[chosen], feet
-        )
+        return points[chosen], np.linalg.norm(measured[points[chosen]] - feet, axis=1) / deviations[chosen], feet
 
-    none = Hovering(np.empty(0, np.int64), np.empty(0), np.empty((0, 3)))
-    return Hovering(*map(np.concatenate, zip(none, *map_chunks(work, len(suspects), 8192), strict=True)))
+    none = np.empty(0, np.int64), np.empty(0), np.empty((0, 3))
+    points, heights, feet = map(np.concatenate, zip(none, *map_chunks(work, len(suspects), 8192), strict=True))
+    return Hovering(points, heights, feet, places)
 
 
 def _feet(points: Floats, around: Floats, normals: Floats, spacings: Floats) -> Floats:
@@ -72,11 +73,9 @@ def _feet(points: Floats, around: Floats, normals: Floats, spacings: Floats) -> 
     return around[central] + along * (np.linalg.norm(along, axis=1) < 1.5 * spacings)[:, None]
 
 
-def recall_strays(pyramid: Pyramid, surface: Surface, noise: Floats) -> tuple[Surface, Floats]:
+def recall_strays(tree: Tree, surface: Surface, hovering: Hovering) -> tuple[Surface, Floats]:
     """The surface and the measured points, with the points that noise threw far put on the surface in both."""
-    tree = pyramid.cloud.tree
-    hovering = find_hovering(pyramid, settled(tree, surface, noise), surface, noise)
-    thrown = _thrown_by_noise(hovering, len(noise))
+    thrown = _thrown_by_noise(hovering, len(tree.points))
     places, measured = surface.points.copy(), tree.points.copy()
     places[hovering.points[thrown]] = measured[hovering.points[thrown]] = hovering.feet[thrown]
     return surface._replace(points=places), measured
